@@ -1,0 +1,1 @@
+"""The xarray accessors. Each method parses, delegates and returns."""

@@ -1,0 +1,1 @@
+"""Errors, units, times, map grids, tolerant text input and atomic writes."""

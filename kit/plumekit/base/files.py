@@ -1,0 +1,99 @@
+"""Reading files as people save them, and writing them so that a failure loses nothing."""
+
+import codecs
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from plumekit.base.errors import FileError
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DOS_END_OF_FILE = "\x1a"
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[Path]:
+    """Yield `path` as a Path, and turn the system's errors in the block into a FileError."""
+    try:
+        yield Path(path).expanduser()
+    except FileNotFoundError:
+        raise FileError(path, "there is no such file", "Check the name and the folder.") from None
+    except IsADirectoryError:
+        raise FileError(path, "this is a folder", "Name a file inside it.") from None
+    except OSError as error:
+        cause = f"it cannot be read ({error.strerror or error})"
+        raise FileError(path, cause, "Check the path and its permissions.") from None
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The whole file."""
+    with reading(path) as file:
+        return file.read_bytes()
+
+
+def read_text(path: PathLike) -> str:
+    """The file's text with "\\n" line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    data = read_bytes(path)
+    try:
+        text = _decode(data)
+    except UnicodeDecodeError as error:
+        cause = f"the text is not valid {error.encoding}"
+        raise FileError(path, cause, "Save it again as UTF-8.", f"byte {error.start}") from None
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        fix = "Check that this is the right file, and save it as plain text."
+        raise FileError(path, "it holds binary data where text should be", fix, f"line {line}")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+    return text.rstrip(_DOS_END_OF_FILE)
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    # Without a mark, UTF-16 shows as a zero in every other byte of its ASCII opening.
+    even, odd = data[0:16:2], data[1:16:2]
+    if odd and not any(odd) and all(even):
+        return data.decode("utf-16-le")
+    if odd and not any(even) and all(odd):
+        return data.decode("utf-16-be")
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return data.decode("latin-1")
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path to write to, which replaces `path` only if the block succeeds."""
+    target = Path(path).expanduser().resolve()
+    if target.exists() and not target.is_file():
+        raise FileError(path, "this is a folder or a device, not a file", "Choose another name.")
+    # The suffix stays last, because some writers choose their format by it.
+    temporary = target.with_name(f".partial-{secrets.token_hex(4)}{target.suffix}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        cause = f"it cannot be written ({error.strerror or error})"
+        fix = "Free some space or choose another folder. An earlier file of this name is unharmed."
+        raise FileError(path, cause, fix) from None

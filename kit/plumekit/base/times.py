@@ -1,0 +1,100 @@
+"""Times and durations. Inside the kit both are numpy values, and times are UTC."""
+
+import datetime
+import re
+
+import numpy as np
+import pandas as pd
+
+from plumekit.base.errors import SettingError
+
+TimeLike = str | datetime.date | np.datetime64
+DurationLike = str | datetime.timedelta | np.timedelta64
+
+SECOND = np.timedelta64(1, "s")
+
+# Two-digit years in HYSPLIT's files run from 1940 to 2039.
+FIRST_TWO_DIGIT_YEAR = 1940
+
+_YEAR_FIRST = re.compile(r"\s*\d{4}")
+_NUMBER_WITHOUT_UNIT = re.compile(r"\s*[-+]?[\d.]+\s*")
+
+
+def parse_time(value: object, setting: str = "time") -> np.datetime64:
+    """A UTC time from text, a datetime or a numpy time. One with a time zone is converted."""
+    advice = 'Write a UTC time with the year first, such as "1995-10-16 12:00".'
+    value = _unwrap(value)
+    # "01/02/2024" names two different days, depending on the reader's country.
+    readable = _YEAR_FIRST.match(value) if isinstance(value, str) else None
+    if readable or isinstance(value, datetime.date | np.datetime64):
+        try:
+            stamp = pd.Timestamp(value)
+            if stamp is not pd.NaT:
+                stamp = stamp.tz_convert("UTC").tz_localize(None) if stamp.tzinfo else stamp
+                return stamp.as_unit("ns").to_datetime64()
+        except (ValueError, OverflowError):
+            pass
+    raise SettingError(setting, f"{value!r} is not a time. {advice}")
+
+
+def parse_duration(value: object, setting: str = "duration") -> np.timedelta64:
+    """A signed duration from text such as "48h" or "-90min", or from a timedelta."""
+    advice = 'Give a number with its unit, such as "48h", "30min" or "2 days".'
+    value = _unwrap(value)
+    readable = isinstance(value, str) and not _NUMBER_WITHOUT_UNIT.fullmatch(value)
+    if readable or isinstance(value, datetime.timedelta | np.timedelta64):
+        try:
+            text = re.sub(r"(?<=\d)\s*[dH]\b", _spell_unit, value) if isinstance(value, str) else 0
+            span = pd.Timedelta(text or value)
+            if span is not pd.NaT:
+                return span.as_unit("ns").to_timedelta64()
+        except (ValueError, OverflowError):
+            pass
+    raise SettingError(setting, f"{value!r} is not a duration. {advice}")
+
+
+def parse_interval(value: object, setting: str) -> np.timedelta64:
+    """A duration that must be longer than zero."""
+    span = parse_duration(value, setting)
+    if span <= np.timedelta64(0, "s"):
+        raise SettingError(setting, f'{value!r} is not above zero. Give a length such as "1h".')
+    return span
+
+
+def _spell_unit(match: re.Match[str]) -> str:
+    """pandas deprecates "d" and "H", which people type as often as "D" and "h"."""
+    return match.group().swapcase()
+
+
+def _unwrap(value: object) -> object:
+    """The scalar inside a zero-dimensional array, such as `met.time[0]`."""
+    if getattr(value, "ndim", None) == 0 and not isinstance(value, np.generic):
+        value = np.asarray(value)[()]
+    return str(value) if isinstance(value, str) else value
+
+
+def seconds(span: np.timedelta64) -> float:
+    """A duration as a number of seconds."""
+    return float(span / SECOND)
+
+
+def format_time(time: np.datetime64) -> str:
+    """ "1995-10-16 12:00", with seconds only when there are any."""
+    text = np.datetime_as_string(time, unit="s").replace("T", " ")
+    return text.removesuffix(":00")
+
+
+def format_duration(span: np.timedelta64) -> str:
+    """ "48h", "10min" or "1.5s": text that `parse_duration` reads back."""
+    total = seconds(span)
+    for unit, length in (("h", 3600), ("min", 60)):
+        if total % length == 0:
+            return f"{total / length:.0f}{unit}"
+    return f"{np.format_float_positional(total, trim='-')}s"
+
+
+def full_year(year: int) -> int:
+    """The year that HYSPLIT means by a two-digit one. A four-digit year is returned as it is."""
+    if not 0 <= year < 100:
+        return year
+    return FIRST_TWO_DIGIT_YEAR + (year - FIRST_TWO_DIGIT_YEAR) % 100

@@ -1,0 +1,1 @@
+"""The met processor: any source of meteorology to one internal frame."""

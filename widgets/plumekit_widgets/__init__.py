@@ -1,0 +1,1 @@
+"""Notebook panels for plumekit, built on its public names alone."""
