@@ -1,0 +1,116 @@
+"""Arrays that read from disk only when, and only where, they are indexed."""
+
+from typing import Any
+
+import numpy as np
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from plumekit.base.grids import MapGrid
+from plumekit.formats.arl.catalogue import Catalogue
+from plumekit.formats.arl.records import Record, read_windows
+
+
+class LazyArray(BackendArray):
+    """Turns any of xarray's keys into one array of positions for each axis."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    def read(self, *positions: np.ndarray) -> np.ndarray:
+        """The values at every combination of the positions, none of which is empty."""
+        raise NotImplementedError
+
+    def lazily(self) -> Any:
+        """This array as the data of an xarray Variable."""
+        return indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(self))
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        if isinstance(key, indexing.VectorizedIndexer):
+            support = indexing.IndexingSupport.OUTER
+            return indexing.explicit_indexing_adapter(key, self.shape, support, self._outer)
+        return self._outer(key.tuple)
+
+    def _outer(self, key: tuple[Any, ...]) -> np.ndarray:
+        picked = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
+        shape = [len(positions) for positions in picked if positions.ndim]
+        if 0 in shape:
+            return np.empty(shape, dtype=self.dtype)
+        return self.read(*(positions.reshape(-1) for positions in picked)).reshape(shape)
+
+
+def as_slice(positions: np.ndarray) -> slice | np.ndarray:
+    """A slice if the positions are consecutive, since that needs no copy."""
+    first, last = int(positions[0]), int(positions[-1])
+    consecutive = last - first + 1 == len(positions) and (positions[1:] > positions[:-1]).all()
+    return slice(first, last + 1) if consecutive else positions
+
+
+class FieldArray(LazyArray):
+    """One variable, with any difference records added."""
+
+    def __init__(self, catalogue: Catalogue, name: str, upper: bool, checksums: bool) -> None:
+        layout = catalogue.layout
+        levels = (len(layout.levels) - 1,) if upper else ()
+        self.catalogue, self.name, self.checksums = catalogue, name, checksums
+        self.shape = (len(catalogue.periods), *levels, layout.ny, layout.nx)
+        self.dtype = np.dtype(np.float32)
+
+    def read(self, *positions: np.ndarray) -> np.ndarray:
+        times, *upper, rows, columns = positions
+        levels = (upper[0] + 1).tolist() if upper else [0]
+        values = np.empty((len(times) * len(levels), len(rows), len(columns)), dtype=np.float32)
+
+        # The first layer holds each field's own record, and the second its difference record.
+        layers: list[tuple[list[int], list[Record]]] = [([], []), ([], [])]
+        target = 0
+        for time in times.tolist():
+            period = self.catalogue.periods[time]
+            for level in levels:
+                slots = period.layout.fields.get((self.name, level), ())
+                if not slots:
+                    values[target] = np.nan
+                for (targets, records), slot in zip(layers, slots, strict=False):
+                    targets.append(target)
+                    records.append((period, slot))
+                target += 1
+
+        span, width = range(rows.min(), rows.max() + 1), int(columns.max()) + 1
+        in_rows, in_columns = as_slice(rows - span.start), as_slice(columns)
+        for is_difference, (targets, records) in enumerate(layers):
+            for start, batch in read_windows(records, span, width, self.checksums):
+                where = as_slice(np.array(targets[start : start + len(batch)]))
+                if is_difference:
+                    values[where] += batch[:, in_rows][:, :, in_columns]
+                else:
+                    values[where] = batch[:, in_rows][:, :, in_columns]
+        return values
+
+
+class CompleteArray(LazyArray):
+    """Whether each time has all its records. It takes every label of the time to know."""
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        self.catalogue, self.shape, self.dtype = (
+            catalogue,
+            (len(catalogue.periods),),
+            np.dtype(bool),
+        )
+
+    def read(self, *positions: np.ndarray) -> np.ndarray:
+        periods = self.catalogue.periods
+        return np.array([self.catalogue.is_complete(periods[time]) for time in positions[0]])
+
+
+class PlaceArray(LazyArray):
+    """Latitude (part 0) or longitude (part 1) of a projected grid's points."""
+
+    def __init__(self, grid: MapGrid, part: int) -> None:
+        self.grid, self.part = grid, part
+        self.shape, self.dtype = (grid.ny, grid.nx), np.dtype(np.float64)
+
+    def read(self, *positions: np.ndarray) -> np.ndarray:
+        rows, columns = positions
+        if (len(rows), len(columns)) == self.shape:
+            return self.grid.latlon[self.part][rows][:, columns]
+        return self.grid.to_latlon(columns, rows[:, None])[self.part]
