@@ -1,0 +1,79 @@
+"""Checks that the readers, writers and summaries of results share."""
+
+import math
+import os
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from plumekit.base.errors import FileError, SettingError
+from plumekit.base.files import PathLike
+
+# Kind of result: (its name in a sentence, its accessor, the variables that it must have).
+_KINDS = {
+    "plume": ("a plume", ".plume", ("concentration",)),
+    "trajectories": ("trajectories", ".tracks", ("lat", "lon", "height", "status", "start_time")),
+}
+
+
+def require_result(dataset: xr.Dataset, kind: str, dims: Sequence[str] = ()) -> None:
+    """Refuse a Dataset that is not of `kind`, or has lost one of `dims` to a selection."""
+    wanted, _, variables = _KINDS[kind]
+    found = str(dataset.attrs.get("plumekit_kind"))
+    if found != kind and found in _KINDS:
+        name, accessor, _ = _KINDS[found]
+        raise SettingError("dataset", f"it holds {name}, not {wanted}. Use {accessor} on it.")
+    if missing := [name for name in variables if name not in dataset.variables]:
+        raise SettingError(
+            "dataset",
+            f"it does not hold {wanted}, for it lacks {', '.join(missing)}. "
+            "Pass the whole result of a run, or a file that plumekit has opened.",
+        )
+    for dim in dims:
+        if dim not in dataset.dims:
+            fix = f"Select with a list, as in .isel({dim}=[0]), which keeps it."
+            raise SettingError("dataset", f"it has lost its {dim} dimension. {fix}")
+
+
+def is_backward(dataset: xr.Dataset) -> bool:
+    """Whether the run went backward in time."""
+    return dataset.attrs.get("direction") == "backward"
+
+
+def grid_spacing(plume: xr.Dataset) -> tuple[float, float]:
+    """Degrees between rows and between columns. The attribute serves for a single one."""
+    recorded = plume.attrs.get("grid_spacing")
+    spacing = []
+    for axis, name in enumerate(("lat", "lon")):
+        centres = np.atleast_1d(plume[name].to_numpy()).astype(float)
+        if centres.size > 1:
+            step = (centres[-1] - centres[0]) / (centres.size - 1)
+            if not (step > 0 and np.allclose(np.diff(centres), step, rtol=1e-2, atol=0)):
+                fix = "Select a block of the grid, in rising order."
+                raise SettingError("dataset", f"its {name} does not rise evenly. {fix}")
+        elif centres.size == 1 and recorded is not None:
+            step = recorded[axis]
+        else:
+            fix = "Select more of the grid, or set attrs['grid_spacing'] = [dlat, dlon]."
+            raise SettingError("dataset", f"it has too few {name} values to give a spacing. {fix}")
+        spacing.append(float(step))
+    return spacing[0], spacing[1]
+
+
+def require_memory(path: PathLike, shape: dict[str, int], item_bytes: int) -> None:
+    """Refuse a file whose dense array, of these named sizes, is larger than the memory."""
+    needed, memory = math.prod(shape.values()) * item_bytes, _physical_memory()
+    if needed > memory:
+        sizes = " x ".join(f"{size:,} {name}" for name, size in shape.items())
+        cause = f"{sizes} need {needed / 1e9:,.1f} GB, and there are {memory / 1e9:,.1f} GB"
+        raise FileError(
+            path, cause, "If these sizes are right, split the run; if not, make it again."
+        )
+
+
+def _physical_memory() -> int:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return 64 * 10**9  # Windows has no sysconf.
