@@ -8,7 +8,8 @@ from xarray.core import indexing
 
 from plumekit.base.grids import MapGrid
 from plumekit.formats.arl.catalogue import Catalogue
-from plumekit.formats.arl.records import Record, read_windows
+from plumekit.formats.arl.packing import unpack
+from plumekit.formats.arl.records import Record, read_packed
 
 
 class LazyArray(BackendArray):
@@ -23,7 +24,8 @@ class LazyArray(BackendArray):
 
     def lazily(self) -> Any:
         """This array as the data of an xarray Variable."""
-        return indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(self))
+        indexed: Any = indexing.LazilyIndexedArray(self)
+        return indexing.CopyOnWriteArray(indexed)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         if isinstance(key, indexing.VectorizedIndexer):
@@ -75,15 +77,17 @@ class FieldArray(LazyArray):
                     records.append((period, slot))
                 target += 1
 
-        span, width = range(rows.min(), rows.max() + 1), int(columns.max()) + 1
-        in_rows, in_columns = as_slice(rows - span.start), as_slice(columns)
+        low, high, width = int(rows.min()), int(rows.max()) + 1, int(columns.max()) + 1
+        in_rows, in_columns = as_slice(rows - low), as_slice(columns)
+        in_place = isinstance(in_rows, slice) and isinstance(in_columns, slice) and not columns[0]
         for is_difference, (targets, records) in enumerate(layers):
-            for start, batch in read_windows(records, span, width, self.checksums):
-                where = as_slice(np.array(targets[start : start + len(batch)]))
-                if is_difference:
-                    values[where] += batch[:, in_rows][:, :, in_columns]
-                else:
-                    values[where] = batch[:, in_rows][:, :, in_columns]
+            for start, packed, scalings in read_packed(records, high, self.checksums):
+                where = as_slice(np.array(targets[start : start + len(packed)]))
+                if in_place and not is_difference and isinstance(where, slice):
+                    unpack(packed[:, :, :width], scalings, low, out=values[where])
+                    continue
+                window = unpack(packed[:, :, :width], scalings, low)[:, in_rows][:, :, in_columns]
+                values[where] = values[where] + window if is_difference else window
         return values
 
 

@@ -48,7 +48,7 @@ STANDARD_GRIDS = {
 
 def read_metfile(path: PathLike) -> dict[int, NumberedGrid]:
     """The grids of a METFILE.CFG (Draxler 1992, G.3), by number."""
-    grids = {}
+    grids: dict[int, NumberedGrid] = {}
     for count, line in enumerate(read_text(path).split("\n"), start=1):
         line = line.partition("#")[0].partition("!")[0].rstrip()
         if not line:

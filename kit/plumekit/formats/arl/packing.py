@@ -5,6 +5,7 @@ The path runs up the first column, and from there along each row.
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,11 +24,16 @@ def checksums(packed: np.ndarray) -> np.ndarray:
     return np.where(totals == 0, 0, (totals - 1) % 255 + 1)
 
 
-def unpack(packed: np.ndarray, scalings: Sequence[Scaling], first_row: int = 0) -> np.ndarray:
+def unpack(
+    packed: np.ndarray,
+    scalings: Sequence[Scaling],
+    first_row: int = 0,
+    out: np.ndarray | None = None,
+) -> np.ndarray:
     """Values from bytes on (record, row, column), for the rows from `first_row` on.
 
     The sums are float32 and in HYSPLIT's order, so the values equal its own to the last bit. As
-    there, a value below the precision is zero, except in the first column.
+    there, a value below the precision is zero, except in the first column. `out` is contiguous.
     """
     exponent, precision, first = np.array(scalings, dtype=np.float64).T
     step = np.exp2(exponent - 7).astype(np.float32)[:, None]
@@ -36,14 +42,27 @@ def unpack(packed: np.ndarray, scalings: Sequence[Scaling], first_row: int = 0) 
     edge[:, 0] += first.astype(np.float32)
     edge = np.cumsum(edge, axis=1)[:, first_row:]
 
-    values = packed[:, first_row:].astype(np.float32)
-    values -= np.float32(NO_CHANGE)
+    values = np.subtract(packed[:, first_row:], np.float32(NO_CHANGE), out=out, order="C")
     values *= step[:, :, None]
     values[:, :, 0] = edge
-    np.cumsum(values, axis=2, out=values)
-    values[np.abs(values) < precision.astype(np.float32)[:, None, None]] = 0
+    _sum_along_rows(values.reshape(-1, values.shape[2]))
+    least = precision.astype(np.float32)[:, None, None]
+    np.copyto(values, 0, where=(values < least) & (values > -least))
     values[:, :, 0] = edge
     return values
+
+
+def _sum_along_rows(rows: np.ndarray) -> None:
+    """Running sums in place.
+
+    In cumsum each addition waits for the one before. Going column by column is three times as
+    fast, given enough rows and a width that does not map a column to one set of cache lines.
+    """
+    if len(rows) < 400 or rows.shape[1] % 128 == 0:
+        np.cumsum(rows, axis=1, out=rows)
+    else:
+        for left, right in pairwise(rows.T):
+            np.add(left, right, right)
 
 
 def pack(field: np.ndarray) -> tuple[np.ndarray, Scaling, np.ndarray]:

@@ -78,7 +78,9 @@ def open_records(path: str) -> Iterator[RecordFile]:
 def read_labels(period: Period) -> list[bytes]:
     """The label of each data record."""
     with open_records(period.path) as file:
-        return [file.read(period.offset(slot), labels.LENGTH) for slot in period.layout.slots]
+        length, count = period.record_length, len(period.layout.slots)
+        start = period.first_record * length
+        return [file.read(start + n * length, labels.LENGTH) for n in range(count)]
 
 
 def has_missing_records(period: Period) -> bool:

@@ -121,10 +121,10 @@ def _levels(dataset: xr.Dataset) -> tuple[str, float, np.ndarray]:
     if "level" not in dataset.coords and "level" not in dataset.dims:
         return "sigma", 0.0, np.array([])
     level = dataset["level"]
-    vertical = level.attrs.get("vertical_coordinate")
+    vertical = str(level.attrs.get("vertical_coordinate", "not set"))
     if vertical not in index.VERTICAL_COORDINATES.values():
         raise MetError(
-            f"The levels' vertical_coordinate is {vertical!r}. Set "
+            f"The levels' vertical_coordinate is {vertical}. Set "
             f'dataset.level.attrs["vertical_coordinate"] to one of '
             f"{', '.join(index.VERTICAL_COORDINATES.values())}."
         )

@@ -129,7 +129,7 @@ def _is_aloft(catalogue: Catalogue, name: str) -> bool:
 
 def fields_on_disk(dataset: xr.Dataset) -> list[FieldArray]:
     """The arrays behind a Dataset's unread ARL variables, one for each set of files."""
-    found = {}
+    found: dict[int, FieldArray] = {}
     for variable in dataset.data_vars.variables.values():
         data = variable._data
         while isinstance(data, indexing.ExplicitlyIndexed) and hasattr(data, "array"):

@@ -14,7 +14,8 @@ from plumekit.formats.arl.periods import Period, open_records, read_labels
 
 Record = tuple[Period, Slot]
 
-_BATCH_POINTS = 2**17  # unpacked together, so that the passes over them stay in the cache
+_BATCH_POINTS = 2**19  # unpacked together, so that the passes over them stay in the cache
+_MISSING = Scaling(0, 0.0, np.nan)
 _SMALL_RECORD = 2**15  # bytes; read whole and checked, even if few rows are wanted
 
 
@@ -72,17 +73,17 @@ def _labels_of(raw: np.ndarray) -> list[bytes]:
     return [text[at : at + labels.LENGTH] for at in range(0, len(text), labels.LENGTH)]
 
 
-def read_windows(
-    records: Sequence[Record], rows: range, columns: int, checksums: bool
-) -> Iterator[tuple[int, np.ndarray]]:
-    """Batches of values on (record, row, column), each with its place in `records`.
+def read_packed(
+    records: Sequence[Record], rows: int, checksums: bool
+) -> Iterator[tuple[int, np.ndarray, list[Scaling]]]:
+    """Checked batches: their place in `records`, bytes on (record, row, column), and scalings.
 
-    Only the given rows and the first `columns` are unpacked. A missing record gives NaN.
+    The bytes are those of the first `rows` rows. A missing record's scaling unpacks to NaN.
     """
     if not records:
         return
     nx, ny = records[0][0].layout.nx, records[0][0].layout.ny
-    rows_read = ny if nx * ny <= _SMALL_RECORD else rows.stop
+    rows_read = ny if nx * ny <= _SMALL_RECORD else rows
     for start, raw in _read_batches(records, labels.LENGTH + nx * rows_read):
         batch, packed = records[start : start + len(raw)], raw[:, labels.LENGTH :]
         scalings = [
@@ -94,9 +95,8 @@ def read_windows(
             for record, scaling, found in zip(batch, scalings, sums, strict=True):
                 if scaling:
                     _check_sum(*record, found)
-        window = packed.reshape(-1, rows_read, nx)[:, : rows.stop, :columns]
-        missing = Scaling(0, 0.0, np.nan)
-        yield start, packing.unpack(window, [found or missing for found in scalings], rows.start)
+        window = packed.reshape(-1, rows_read, nx)[:, :rows]
+        yield start, window, [scaling or _MISSING for scaling in scalings]
 
 
 def find_faults(period: Period, checksums: bool) -> Iterator[FileError]:

@@ -1,0 +1,82 @@
+"""`Dataset.arl`: the archive utilities, for meteorology in the layout of `open_arl`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from plumekit.base.files import PathLike
+from plumekit.base.times import DurationLike, TimeLike
+from plumekit.formats.arl import gaps, printouts, selection, sounding, winds, write_arl
+from plumekit.formats.arl.inventory import Inventory, inventory
+
+
+@xr.register_dataset_accessor("arl")
+class ArlAccessor:
+    """Check, mend, cut, look at and write ARL meteorology."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    def inventory(self, *, checksums: bool = True) -> Inventory:
+        """A report of gaps, duplicate times, and missing and garbled records in the files.
+
+        Checksums take a reading of every byte; without them, only labels are checked.
+        """
+        return inventory(self._dataset, checksums=checksums)
+
+    def fill_gaps(
+        self, *, interval: DurationLike | None = None, longest: DurationLike = "24h"
+    ) -> xr.Dataset:
+        """Estimate missing times and records. The coordinate `interpolated` marks them.
+
+        Fields are linear in time, flags take the nearer time, and rain follows its bucket.
+
+        Args:
+            interval: The step of the result. By default, the longest on which all times fall.
+            longest: The widest span between two whole times that may be bridged.
+        """
+        return gaps.fill_gaps(self._dataset, interval=interval, longest=longest)
+
+    def between(self, *, start: TimeLike | None = None, end: TimeLike | None = None) -> xr.Dataset:
+        """The times from `start` to `end` (UTC), both included. There must be at least one."""
+        return selection.between(self._dataset, start, end)
+
+    def cut(self, *, lat: Sequence[float], lon: Sequence[float]) -> xr.Dataset:
+        """The smallest part of the grid that covers a box, as far as the grid reaches.
+
+        Args:
+            lat: (south, north) in degrees.
+            lon: (west, east) in degrees east. (170, -170) and (350, 10) are 20 degrees wide.
+        """
+        return selection.cut(self._dataset, lat, lon)
+
+    def sounding(self, *, lat: float, lon: float, time: TimeLike | None = None) -> xr.Dataset:
+        """Every variable at the nearest grid point, at one time or all.
+
+        Earth-relative winds, pressure (hPa) and potential temperature (K) are added. The
+        attributes `column` and `row` count from 1, as HYSPLIT does.
+        """
+        return sounding.sounding(self._dataset, lat, lon, time)
+
+    def earth_winds(self) -> xr.Dataset:
+        """`eastward_wind` and `northward_wind` in m/s, and the same with `_10m`.
+
+        The result is in memory, so select the times and levels first on a large file.
+        """
+        return winds.earth_winds(self._dataset)
+
+    def text_map(
+        self,
+        variable: str,
+        *,
+        time: TimeLike | None = None,
+        level: float | None = None,
+        width: int = 100,
+    ) -> str:
+        """One field as a table to print; by default the first time and the lowest level."""
+        return printouts.format_map(self._dataset, variable, time, level, width)
+
+    def write(self, path: PathLike, *, source: str | None = None) -> Path:
+        """Write an ARL file. `source` is four characters that name the model."""
+        return write_arl(self._dataset, path, source=source)
