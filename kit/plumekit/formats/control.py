@@ -11,6 +11,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from plumekit.base.files import PathLike
+from plumekit.base.times import full_year
 from plumekit.formats.control_lines import ControlLines, leading_numbers
 from plumekit.formats.hysplit_fields import MINUTE, decode_time
 
@@ -21,7 +22,7 @@ _TIME_FIELDS = "year month day hour minute"
 
 @dataclass(frozen=True)
 class ControlTime:
-    """A date as written. With month 0 it is an offset of days, hours and minutes."""
+    """A date, with its year in full. With month 0 it is an offset of days, hours and minutes."""
 
     year: int
     month: int
@@ -279,7 +280,7 @@ def _time(file: ControlLines, expected: str) -> ControlTime:
             decode_time(year, month, day, hour, minute)
         except ValueError as error:
             raise file.error(str(error), "Write it as in 95 10 16 00 00.") from None
-    return ControlTime(year, month, day, hour, minute, file.line)
+    return ControlTime(full_year(year) if month else year, month, day, hour, minute, file.line)
 
 
 def _require_place(file: ControlLines, lat: float, lon: float) -> None:

@@ -1,17 +1,17 @@
 """Checks that the readers, writers and summaries of results share."""
 
 import math
-import os
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
+from plumekit.base import memory
 from plumekit.base.errors import FileError, SettingError
 from plumekit.base.files import PathLike
 
 # Kind of result: (its name in a sentence, its accessor, the variables that it must have).
-_KINDS = {
+KINDS = {
     "plume": ("a plume", ".plume", ("concentration",)),
     "trajectories": ("trajectories", ".tracks", ("lat", "lon", "height", "status", "start_time")),
 }
@@ -19,10 +19,10 @@ _KINDS = {
 
 def require_result(dataset: xr.Dataset, kind: str, dims: Sequence[str] = ()) -> None:
     """Refuse a Dataset that is not of `kind`, or has lost one of `dims` to a selection."""
-    wanted, _, variables = _KINDS[kind]
+    wanted, _, variables = KINDS[kind]
     found = str(dataset.attrs.get("plumekit_kind"))
-    if found != kind and found in _KINDS:
-        name, accessor, _ = _KINDS[found]
+    if found != kind and found in KINDS:
+        name, accessor, _ = KINDS[found]
         raise SettingError("dataset", f"it holds {name}, not {wanted}. Use {accessor} on it.")
     if missing := [name for name in variables if name not in dataset.variables]:
         raise SettingError(
@@ -62,18 +62,10 @@ def grid_spacing(plume: xr.Dataset) -> tuple[float, float]:
 
 
 def require_memory(path: PathLike, shape: dict[str, int], item_bytes: int) -> None:
-    """Refuse a file whose dense array, of these named sizes, is larger than the memory."""
-    needed, memory = math.prod(shape.values()) * item_bytes, _physical_memory()
-    if needed > memory:
-        sizes = " x ".join(f"{size:,} {name}" for name, size in shape.items())
-        cause = f"{sizes} need {needed / 1e9:,.1f} GB, and there are {memory / 1e9:,.1f} GB"
-        raise FileError(
-            path, cause, "If these sizes are right, split the run; if not, make it again."
-        )
-
-
-def _physical_memory() -> int:
+    """Refuse a file whose dense array, of these named sizes, is larger than the free memory."""
+    sizes = " x ".join(f"{size:,} {name}" for name, size in shape.items())
     try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return 64 * 10**9  # Windows has no sysconf.
+        memory.require_memory(math.prod(shape.values()) * item_bytes, "path", sizes, "")
+    except SettingError as error:
+        fix = "If that size is right, split the run or use a larger machine; if not, copy it again."
+        raise FileError(path, error.message.strip(), fix) from None

@@ -53,6 +53,7 @@ _QUOTED_OR_COMMENT = re.compile(r"""'[^'\n]*'|"[^"\n]*"|[!#].*""")
 _OPENING = re.compile(r"[&$]setup\b", re.I)
 _CLOSING = re.compile(r"/|[&$]end\b|\$", re.I)
 _KEY = re.compile(r"(?<![^\s,])([a-z]\w*(?:\([\d:, ]*\))?)\s*=", re.I)
+_WORD_WITHOUT_VALUE = re.compile(r"^[ \t]*[a-z]\w+[ \t:]+[-+.\d?]", re.I | re.M)
 # f90nml would build a list of any length that a repeat count asks for.
 _UNREADABLE = re.compile(r"""\d{4}\s*\*|[=&%()'"]""")
 
@@ -101,8 +102,10 @@ def _assignments(path: PathLike) -> Iterator[tuple[str, str, int]]:
 
     keys = list(_KEY.finditer(bare, opening.end(), closing.start()))
     starts = [*(key.start() for key in keys), closing.start()]
-    if junk := re.compile(r"[^\s,].*").search(text, opening.end(), starts[0]):
-        cause = f"{excerpt(junk[0])} is not a setting"
+    bounds = opening.end(), closing.start()
+    junk = re.compile(r"[^\s,]").search(bare, opening.end(), starts[0])
+    if junk := junk or _WORD_WITHOUT_VALUE.search(bare, *bounds):
+        cause = f"{excerpt(text[junk.start() :].splitlines()[0])} is not a setting"
         raise error(junk.start(), cause, "Write key = value, or start a comment with !.")
     for key, end in zip(keys, starts[1:], strict=True):
         yield key[1].lower(), text[key.end() : end].strip(), line_at(key.start())
@@ -141,5 +144,5 @@ def _convert(value: Any, kind: type) -> Any:
         if math.isfinite(value) and (kind is float or value == int(value)):
             return kind(value)
     elif type(value) is kind:
-        return value.strip() if kind is str else value
+        return value.strip() if isinstance(value, str) else value
     raise ValueError(value)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from plumekit.base.errors import warn
 from plumekit.base.files import PathLike
+from plumekit.base.grids import wrap_longitude
 from plumekit.base.times import format_time
 from plumekit.formats.hysplit_fields import MINUTE, decode_time, distinct_names
 from plumekit.formats.layout import Status, describe, trajectory_dataset
@@ -38,6 +39,8 @@ def open_tdump(path: PathLike) -> xr.Dataset:
     dump = parse_tdump(path)
     points, count = dump.points, len(dump.start_times)
     _check_points(path, dump)
+    beyond = np.abs(points[:, _LON]) > 180
+    points[beyond, _LON] = wrap_longitude(points[beyond, _LON]).round(9)
     index = points[:, _NUMBER].astype(int) - 1
     printed = _point_times(path, dump)
     starts, early = _starts(dump, index, printed)

@@ -106,7 +106,13 @@ def _start_places(dataset: xr.Dataset) -> np.ndarray:
 
 def _positions(dataset: xr.Dataset) -> np.ndarray:
     lat, lon, height = (dataset[name].to_numpy() for name in _POSITION)
-    return np.stack([lat, np.where(np.abs(lon) > 180, wrap_longitude(lon), lon), height], axis=-1)
+    lon = np.where(np.abs(lon) > 180, wrap_longitude(lon), lon)
+    if "start_lon" in dataset.variables:
+        # HYSPLIT prints the first point as CONTROL gave it, which may be 210 for -150.
+        given = dataset["start_lon"].to_numpy()[:, None]
+        first = dataset["start_time"].to_numpy()[:, None] == dataset["time"].to_numpy()
+        lon = np.where(first & (np.abs(wrap_longitude(given - lon)) < 1e-9), given, lon)
+    return np.stack([lat, lon, height], axis=-1)
 
 
 def _points(dataset: xr.Dataset, names: list[str], layout: Version) -> Iterator[str]:
@@ -151,7 +157,7 @@ def _points(dataset: xr.Dataset, names: list[str], layout: Version) -> Iterator[
 
     for step, time in enumerate(times):
         date, ages = encode_time(time), (time - origins) / _HOUR
-        for index in np.flatnonzero(present[:, step]):
+        for index in np.flatnonzero(present[:, step]).tolist():
             rest = [values.item(index, step) for values in filled]
             yield line(index, date, ages[index], positions[index, step], rest)
 

@@ -1,0 +1,83 @@
+"""Results as compressed CF-NetCDF files that reopen identical."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from plumekit.base.errors import FileError, SettingError
+from plumekit.base.files import PathLike, atomic_write, reading
+from plumekit.formats.layout import FORMAT_VERSION
+from plumekit.formats.results import KINDS, require_memory
+
+_SIGNATURES = (b"\x89HDF", b"CDF")
+_TIME_UNITS = {"seconds": 10**9, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
+_OTHER_READERS = "Use open_tdump or open_cdump for HYSPLIT's output, and xarray for other NetCDF."
+
+
+def save_result(dataset: xr.Dataset, path: PathLike) -> None:
+    """Write a plume or trajectories, or any selection from them, as NetCDF-4."""
+    if str(dataset.attrs.get("plumekit_kind")) not in KINDS:
+        cause = "it is not a plume or trajectories, or it has lost its attributes."
+        raise SettingError("dataset", f"{cause} Save it with .to_netcdf().")
+    dataset = dataset.drop_encoding()
+    time_units = _time_units(dataset)
+    for name, variable in dataset.variables.items():
+        variable.encoding = _encoding(variable, name in dataset.coords, time_units)
+    with atomic_write(path) as temporary:
+        # The NetCDF library reports every failure to create a file as a lack of permission.
+        temporary.touch()
+        try:
+            dataset.to_netcdf(temporary, engine="netcdf4")
+        except (TypeError, ValueError) as error:
+            cause = f"NetCDF cannot hold part of it ({' '.join(str(error).split())})."
+            raise SettingError("dataset", f"{cause} Change or remove that part.") from None
+        except RuntimeError as error:
+            raise OSError(str(error)) from None
+
+
+def _time_units(dataset: xr.Dataset) -> str:
+    """One unit for all times, as CF asks of a coordinate and its bounds, that loses nothing."""
+    times = [each.values for each in dataset.variables.values() if each.dtype.kind == "M"]
+    ticks = [each[~np.isnat(each)].astype("datetime64[ns]").astype(np.int64) for each in times]
+    exact = (unit for unit, size in _TIME_UNITS.items() if not any((t % size).any() for t in ticks))
+    return f"{next(exact)} since 1970-01-01"
+
+
+def _encoding(variable: xr.Variable, is_coordinate: bool, time_units: str) -> dict[str, Any]:
+    encoding: dict[str, Any] = {}
+    if variable.dtype.kind == "M":
+        encoding |= {"units": time_units, "calendar": "proleptic_gregorian", "dtype": "int64"}
+        if np.isnat(variable.values).any():
+            encoding["_FillValue"] = np.iinfo(np.int64).min
+    if is_coordinate and variable.dtype.kind == "f":
+        encoding["_FillValue"] = None
+    if not is_coordinate and variable.dtype.kind in "fiu" and variable.size > 1:
+        encoding |= {"zlib": True, "complevel": 1, "shuffle": True}
+    return encoding
+
+
+def open_result(path: PathLike) -> xr.Dataset:
+    """Read a saved result into memory, and close the file."""
+    with reading(path) as file, file.open("rb") as stream:
+        if not stream.read(4).startswith(_SIGNATURES):
+            raise FileError(path, "it is not a NetCDF file", _OTHER_READERS)
+    try:
+        with xr.open_dataset(file.resolve(), engine="netcdf4") as dataset:
+            _require_known_format(dataset, path)
+            require_memory(path, {"bytes of values": dataset.nbytes}, 1)
+            return dataset.load()
+    except (OSError, RuntimeError, ValueError, OverflowError, AttributeError, KeyError) as error:
+        reason = " ".join(str(getattr(error, "strerror", None) or error).split())
+        cause = f"it is cut short or damaged ({reason})"
+        raise FileError(path, cause, "Copy it again, or repeat the run.") from None
+
+
+def _require_known_format(dataset: xr.Dataset, path: PathLike) -> None:
+    version = dataset.attrs.get("plumekit_format_version")
+    numbered = isinstance(version, int | np.integer)
+    if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
+        cause = f"its format is version {version}, and this plumekit reads up to {FORMAT_VERSION}"
+        raise FileError(path, cause, "Upgrade with: pip install --upgrade plumekit")
+    if not numbered or str(dataset.attrs.get("plumekit_kind")) not in KINDS:
+        raise FileError(path, "it is NetCDF, but not a result of plumekit's", _OTHER_READERS)

@@ -1,0 +1,155 @@
+"""Tables and totals drawn from a plume or from trajectories."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from plumekit.base.constants import EARTH_RADIUS
+from plumekit.base.errors import SettingError, warn
+from plumekit.base.grids import distance
+from plumekit.formats.layout import SAMPLING_METHODS, TIME_ATTRS, Status, describe
+from plumekit.formats.results import grid_spacing, is_backward, require_result
+
+_HOUR = np.timedelta64(1, "h")
+_TRACK_DIMS = ("trajectory", "time")
+
+
+def budget(plume: xr.Dataset) -> pd.DataFrame:
+    """Every `mass_*` variable by time, and by species first if there are several.
+
+    `residual` is the mass emitted minus all the others, in the unit of the release.
+    """
+    require_result(plume, "plume")
+    names = [
+        str(name)
+        for name, variable in plume.data_vars.items()
+        if str(name).startswith("mass_") and set(variable.dims) <= {"species", "time"}
+    ]
+    if "mass_emitted" not in names:
+        cause = "it has no mass budget, which a cdump does not record."
+        raise SettingError("dataset", f"{cause} .plume.mass_on_grid() gives the mass in its cells.")
+    fates = [name for name in names if name != "mass_emitted"]
+    masses = plume[["mass_emitted", *fates]].astype(float)
+    if masses.sizes.get("species") == 1:
+        masses = masses.squeeze("species")
+    if "time" not in masses.dims:
+        masses = masses.expand_dims("time")
+    order = [dim for dim in ("species", "time") if dim in masses.dims]
+    table = masses.reset_coords(drop=True).to_dataframe(dim_order=order)
+    return table.assign(residual=table["mass_emitted"] - table[fates].sum(axis=1, skipna=False))
+
+
+def cell_volume(plume: xr.Dataset) -> xr.DataArray:
+    """Each cell's volume in m3 on (layer, lat, lon): its area on the sphere times its depth."""
+    require_result(plume, "plume")
+    dlat, dlon = grid_spacing(plume)
+    south, north = (np.radians((plume["lat"] + side * dlat / 2).clip(-90, 90)) for side in (-1, 1))
+    area = EARTH_RADIUS**2 * np.radians(dlon) * (np.sin(north) - np.sin(south))
+    bounds = plume["layer_bounds"].reset_coords(drop=True)
+    volume = (bounds.isel(bounds=1) - bounds.isel(bounds=0)) * area * xr.ones_like(plume["lon"])
+    volume.attrs = describe("m3", "cell volume")
+    return volume.rename("cell_volume")
+
+
+def mass_on_grid(plume: xr.Dataset) -> xr.DataArray:
+    """The airborne mass inside the grid on (species, time), averaged as the concentration is."""
+    volume = cell_volume(plume)
+    concentration = plume["concentration"]
+    if concentration.attrs.get("cell_methods") == SAMPLING_METHODS["maximum"]:
+        warn("Cells reach their maxima at different times, so this sum overstates the mass.")
+    mass = xr.dot(concentration, volume, dim=volume.dims)
+    unit = concentration.attrs.get("units", "unit").removesuffix(" m-3")
+    mass.attrs = describe(unit, "airborne mass on the grid")
+    return mass.rename("mass")
+
+
+def by_age(tracks: xr.Dataset) -> xr.Dataset:
+    """The same points on (trajectory, age), so that different start times line up.
+
+    `age` is in hours since each start, negative in a backward run. `time` has both dimensions.
+    """
+    tracks = _on_both_dims(tracks)
+    rows, steps = np.nonzero(_present(tracks))
+    ages, columns = np.unique(_ages(tracks, rows, steps), return_inverse=True)
+    if is_backward(tracks):
+        ages, columns = ages[::-1], len(ages) - 1 - columns
+    source = np.full((tracks.sizes["trajectory"], len(ages)), -1)
+    source[rows, columns] = steps
+    picks = xr.DataArray(source, dims=("trajectory", "age"))
+    along = [name for name, variable in tracks.data_vars.items() if "time" in variable.dims]
+    picked = tracks[along].isel(time=picks)
+    times = picked["time"].variable.where(picks.variable >= 0)
+    result = tracks.drop_dims("time").assign(picked.drop_vars("time").where(picks >= 0).data_vars)
+    return result.assign_coords(
+        age=("age", ages, describe("h", "time since the start")),
+        time=(times.dims, times.values, dict(TIME_ATTRS)),
+    )
+
+
+def endpoints(tracks: xr.Dataset) -> pd.DataFrame:
+    """A row per trajectory: its first and last point, why it ended, and its length.
+
+    `age` is in hours. `path_length` is in km, along great circles between the stored points.
+    """
+    tracks = _on_both_dims(tracks)
+    points = track_table(tracks)
+    # Grouping is by position, since joined results may repeat a trajectory's number.
+    rows = np.nonzero(_present(tracks))[0]
+    lat, lon = points["lat"].to_numpy(), points["lon"].to_numpy()
+    legs = distance(lat[:-1], lon[:-1], lat[1:], lon[1:]) / 1000
+    count, within = tracks.sizes["trajectory"], rows[:-1] == rows[1:]
+    length = np.bincount(rows[1:][within], legs[within], minlength=count).astype(float)
+
+    points.index = pd.Index(rows)
+    first, last = (
+        points[~points.index.duplicated(keep=keep)].reindex(range(count))
+        for keep in ("first", "last")
+    )
+    words = {status.value: status.name.lower().replace("_", " ") for status in Status}
+    table = pd.DataFrame(
+        {
+            "start_time": tracks["start_time"].to_numpy(),
+            **{f"start_{name}": first[name] for name in ("lat", "lon", "height")},
+            **{f"end_{name}": last[name] for name in ("time", "lat", "lon", "height")},
+            "age": last["age"],
+            "path_length": np.where(last["lat"].notna(), length, np.nan),
+            "status": [words.get(code, "unknown") for code in tracks["status"].values.tolist()],
+        }
+    )
+    return table.set_axis(tracks.get_index("trajectory"))
+
+
+def track_table(tracks: xr.Dataset) -> pd.DataFrame:
+    """A row per point: trajectory, time, age in hours, position and what was sampled there."""
+    tracks = _on_both_dims(tracks)
+    rows, steps = np.nonzero(_present(tracks))
+    along = {
+        name: variable.to_numpy()[rows, steps]
+        for name, variable in tracks.data_vars.items()
+        if variable.dims == _TRACK_DIMS
+    }
+    return pd.DataFrame(
+        {
+            "trajectory": tracks["trajectory"].to_numpy()[rows],
+            "time": tracks["time"].to_numpy()[steps],
+            "age": _ages(tracks, rows, steps),
+            **along,
+        }
+    )
+
+
+def _on_both_dims(tracks: xr.Dataset) -> xr.Dataset:
+    """Trajectories in the order of the run, even after one of them alone was selected."""
+    require_result(tracks, "trajectories", ["time"])
+    if "trajectory" not in tracks.dims:
+        start = tracks["start_time"].variable.set_dims("trajectory")
+        tracks = tracks.expand_dims("trajectory").assign_coords(start_time=start)
+    return tracks.sortby("time", ascending=not is_backward(tracks)).transpose(*_TRACK_DIMS, ...)
+
+
+def _present(tracks: xr.Dataset) -> np.ndarray:
+    return (tracks["lat"].notnull() & tracks["lon"].notnull()).to_numpy()
+
+
+def _ages(tracks: xr.Dataset, rows: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    return (tracks["time"].to_numpy()[steps] - tracks["start_time"].to_numpy()[rows]) / _HOUR
