@@ -1,5 +1,13 @@
-"""Atmospheric trajectories and dispersion in Jupyter."""
+"""Atmospheric trajectories and dispersion in Jupyter.
 
-from plumekit.base.version import __version__
+Open meteorology with `open_met`, then call `trajectories`, or `disperse` with a `Release`.
+"""
 
-__all__ = ["__version__"]
+import lazy_loader
+
+from plumekit import accessors as _accessors  # noqa: F401 - importing registers them
+from plumekit.base.version import __version__ as __version__
+
+# The public names are listed in __init__.pyi. Each is imported when first used, so that importing
+# plumekit loads neither numba nor a plotting stack.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

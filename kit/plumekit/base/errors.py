@@ -4,6 +4,7 @@ A message is one paragraph. It gives the file and the place in it, the cause, an
 """
 
 import difflib
+import inspect
 import warnings
 from collections.abc import Iterable
 from os import PathLike
@@ -51,8 +52,11 @@ class PlumekitWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a PlumekitWarning."""
-    warnings.warn(message, PlumekitWarning, stacklevel=3)
+    """Issue a PlumekitWarning that points at the user's own line."""
+    frame, depth = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "plumekit":
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, PlumekitWarning, stacklevel=depth)
 
 
 def require_choice(setting: str, value: object, choices: Iterable[str]) -> str:

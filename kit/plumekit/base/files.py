@@ -97,3 +97,12 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
         cause = f"it cannot be written ({error.strerror or error})"
         fix = "Free some space or choose another folder. An earlier file of this name is unharmed."
         raise FileError(path, cause, fix) from None
+
+
+def require_writable(path: PathLike) -> None:
+    """Raise now if `atomic_write` could not write here later, so that no run is wasted."""
+    target = Path(path).expanduser().resolve()
+    folder = next(parent for parent in target.parents if parent.exists())
+    if target.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+        cause = "this is a folder" if target.is_dir() else f"{folder} is not a folder to write in"
+        raise FileError(path, cause, "Choose another place for the output.")

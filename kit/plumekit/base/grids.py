@@ -91,6 +91,11 @@ class MapGrid:
         return self.is_latlon and self.nx * self.dx > 360.0 - 0.25 * self.dx
 
     @property
+    def period(self) -> int:
+        """The number of columns in a circle of latitude if the grid is cyclic, and otherwise 0."""
+        return round(360.0 / self.dx) if self.is_cyclic else 0
+
+    @property
     def x(self) -> np.ndarray:
         return self.x0 + self.dx * np.arange(self.nx)
 

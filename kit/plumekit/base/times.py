@@ -44,8 +44,7 @@ def parse_duration(value: object, setting: str = "duration") -> np.timedelta64:
     readable = isinstance(value, str) and not _NUMBER_WITHOUT_UNIT.fullmatch(value)
     if readable or isinstance(value, datetime.timedelta | np.timedelta64):
         try:
-            text = re.sub(r"(?<=\d)\s*[dH]\b", _spell_unit, value) if isinstance(value, str) else 0
-            span = pd.Timedelta(text or value)
+            span = pd.Timedelta(_respell(value) if isinstance(value, str) else value)
             if span is not pd.NaT:
                 return span.as_unit("ns").to_timedelta64()
         except (ValueError, OverflowError):
@@ -61,9 +60,9 @@ def parse_interval(value: object, setting: str) -> np.timedelta64:
     return span
 
 
-def _spell_unit(match: re.Match[str]) -> str:
+def _respell(text: str) -> str:
     """pandas deprecates "d" and "H", which people type as often as "D" and "h"."""
-    return match.group().swapcase()
+    return re.sub(r"(?<=\d)\s*[dH]\b", lambda unit: unit.group().swapcase(), text)
 
 
 def _unwrap(value: object) -> object:
@@ -79,13 +78,13 @@ def seconds(span: np.timedelta64) -> float:
 
 
 def format_time(time: np.datetime64) -> str:
-    """ "1995-10-16 12:00", with seconds only when there are any."""
+    """Text such as "1995-10-16 12:00", with seconds only when there are any."""
     text = np.datetime_as_string(time, unit="s").replace("T", " ")
     return text.removesuffix(":00")
 
 
 def format_duration(span: np.timedelta64) -> str:
-    """ "48h", "10min" or "1.5s": text that `parse_duration` reads back."""
+    """Text such as "48h", "10min" or "1.5s", which `parse_duration` reads back."""
     total = seconds(span)
     for unit, length in (("h", 3600), ("min", 60)):
         if total % length == 0:

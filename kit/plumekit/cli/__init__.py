@@ -1,1 +1,35 @@
 """The `plumekit` command."""
+
+import warnings
+from typing import Any
+
+import click
+
+from plumekit.base.errors import PlumekitError, PlumekitWarning
+from plumekit.base.version import __version__
+from plumekit.cli.arl import arl
+from plumekit.cli.runs import demo, run
+
+
+class _Commands(click.Group):
+    """Shows plumekit's errors and warnings as plain paragraphs."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", PlumekitWarning)
+            warnings.showwarning = _show_warning
+            try:
+                return super().invoke(ctx)
+            except PlumekitError as error:
+                raise click.ClickException(str(error)) from None
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+@click.group(cls=_Commands, commands=[demo, run, arl])
+@click.help_option("-h", "--help")
+@click.version_option(__version__, prog_name="plumekit")
+def main() -> None:
+    """Atmospheric trajectories and dispersion."""

@@ -1,0 +1,116 @@
+"""From particles to the cells of an output grid."""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy import float32, int32, uint32
+
+from plumekit.kernels.arithmetic import ZERO, clamp
+from plumekit.kernels.compiler import PARALLEL_LOCK, kernel, stage
+from plumekit.kernels.state import BLOCK, Probes
+
+# A patch holds a + b s + (c + d s) t for the output column, then the same for the row.
+PATCH_TERMS = 8
+
+
+class CellMap(NamedTuple):
+    """Output columns and rows as piecewise bilinear functions of the met grid's.
+
+    Square patches, `size` a side, cover the part of the met grid where the output grid lies. This
+    serves any projection without a trigonometric call per particle.
+    """
+
+    patches: np.ndarray  # flat float32 (size, size, PATCH_TERMS); cell k runs from k to k + 1
+    size: int
+    first_x: float
+    first_y: float
+    patches_per_x: float
+    patches_per_y: float
+    period_x: float  # met columns round the Earth, or 0
+    period_column: float  # output columns round the Earth
+    columns: int
+    rows: int
+    layer_tops: np.ndarray  # float32, m above ground
+
+
+def find_cells(cells: np.ndarray, probes: Probes, count: int, cell_map: CellMap) -> None:
+    """Set `cells` to each probe's flat (layer, row, column) index, or to -1 outside the grid."""
+    with PARALLEL_LOCK:
+        _find_cells(cells, probes, -(-count // BLOCK), numba.get_num_threads(), cell_map)
+
+
+@kernel(parallel=True)
+def _find_cells(
+    cells: np.ndarray, probes: Probes, blocks: int, threads: int, cell_map: CellMap
+) -> None:
+    for thread in numba.prange(threads):
+        _find_in_blocks(cells, probes, np.int64(thread), blocks, threads, cell_map)
+
+
+@stage
+def _find_in_blocks(
+    cells: np.ndarray, probes: Probes, first: int, blocks: int, every: int, cell_map: CellMap
+) -> None:
+    patch, rows = np.empty(BLOCK, np.uint32), np.empty((3, BLOCK), np.float32)
+    for block in range(first, blocks, every):
+        at = block * BLOCK
+        some = Probes(probes.x[at:], probes.y[at:], probes.height[at:], probes.exposure[at:])
+        _find_in_block(cells[at:], some, patch, rows[0], rows[1], rows[2], cell_map)
+
+
+@stage
+def _find_in_block(
+    cells: np.ndarray,
+    probes: Probes,
+    patch: np.ndarray,
+    column: np.ndarray,
+    row: np.ndarray,
+    layer: np.ndarray,
+    cell_map: CellMap,
+) -> None:
+    x, y, height, exposure = probes
+    size, layers = float(cell_map.size), float32(cell_map.layer_tops.size)
+    turns_per_x = 1.0 / cell_map.period_x if cell_map.period_x else 0.0
+    for i in range(BLOCK):
+        s = x[i] - cell_map.first_x
+        s = (s - cell_map.period_x * np.floor(s * turns_per_x)) * cell_map.patches_per_x
+        t = (y[i] - cell_map.first_y) * cell_map.patches_per_y
+        west, south = np.floor(clamp(s, 0.0, size - 1)), np.floor(clamp(t, 0.0, size - 1))
+        covered = (s >= 0) & (s <= size) & (t >= 0) & (t <= size) & (exposure[i] > ZERO)
+        patch[i] = uint32(int32((south * size + west) * PATCH_TERMS))
+        column[i], row[i], layer[i] = s - west, t - south, ZERO if covered else layers
+    terms = cell_map.patches
+    for i in range(BLOCK):
+        at, s, t = patch[i], column[i], row[i]
+        column[i] = terms[at] + terms[at + 1] * s + (terms[at + 2] + terms[at + 3] * s) * t
+        row[i] = terms[at + 4] + terms[at + 5] * s + (terms[at + 6] + terms[at + 7] * s) * t
+    for top in cell_map.layer_tops:
+        for i in range(BLOCK):
+            layer[i] += float32(height[i] > top)
+    columns, rows, period = cell_map.columns, cell_map.rows, float32(cell_map.period_column)
+    for i in range(BLOCK):
+        east = column[i] - period * np.floor(column[i] / period)
+        inside = (east < float32(columns)) & (row[i] >= ZERO) & (row[i] < float32(rows))
+        cell = (int32(layer[i]) * rows + int32(row[i])) * columns + int32(east)
+        cells[i] = cell if inside & (layer[i] < layers) else -1
+
+
+@kernel()
+def accumulate(
+    total: np.ndarray, cells: np.ndarray, mass: np.ndarray, weight: np.ndarray, count: int
+) -> None:
+    """Add mass * weight to each particle's cell. One thread does it, so sums are repeatable."""
+    for i in range(count):
+        if cells[i] >= 0:
+            total[uint32(cells[i])] += mass[i] * weight[i]
+
+
+@kernel()
+def keep_maxima(maxima: np.ndarray, total: np.ndarray, cells: np.ndarray, count: int) -> None:
+    """Raise `maxima` to `total` in the occupied cells, and empty `total` again."""
+    for i in range(count):
+        if cells[i] >= 0:
+            cell = uint32(cells[i])
+            maxima[cell] = max(maxima[cell], total[cell])
+            total[cell] = 0.0

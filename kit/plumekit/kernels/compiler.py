@@ -1,0 +1,83 @@
+"""How the kernels are compiled, cached and guarded."""
+
+import hashlib
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-add only. Full fast-math would let a NaN slip through the index clamps.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz"}, "no_cfunc_wrapper": True}
+
+# numba's fallback thread pool aborts the process if two threads enter parallel code at once.
+PARALLEL_LOCK = threading.Lock()
+
+
+def _cache_folder() -> str:
+    """A folder named after the kernels' source.
+
+    numba notices a change only in a cached function's own file, not in the files of what it calls,
+    so after an upgrade it could run old physics.
+    """
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    digest.update(repr(numba.config.BOUNDSCHECK).encode())
+    parent = numba.config.CACHE_DIR or platformdirs.user_cache_dir("plumekit")
+    return str(Path(parent) / f"kernels-{digest.hexdigest()[:16]}")
+
+
+_CACHE_FOLDER = _cache_folder()
+
+
+def stage(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def scalar(function: Function) -> Function:
+    """Compile a small function that is pasted into its callers, so that their loops vectorise."""
+    return cast(Function, numba.njit(function, forceinline=True, **_OPTIONS))
+
+
+def kernel(*, parallel: bool = False) -> Callable[[Function], Function]:
+    """Compile a function that Python calls, and cache it on disk where that is possible."""
+
+    def decorate(function: Function) -> Function:
+        compiled = numba.njit(function, nogil=True, parallel=parallel, **_OPTIONS)
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
+        try:
+            compiled.enable_caching()
+        except RuntimeError:
+            pass  # No folder can be written to, so each new process compiles again.
+        finally:
+            numba.config.CACHE_DIR = usual
+        return cast(Function, compiled)
+
+    return decorate
+
+
+class _CompileNotice(event.Listener):
+    """Tells the user, once, why the first run is slow."""
+
+    told = False
+
+    def on_start(self, happening: event.Event) -> None:
+        ours = happening.data["dispatcher"].py_func.__module__.startswith(__package__)
+        if ours and not self.told:
+            self.told = True
+            notice = "plumekit is compiling its kernels for this machine. Later runs reuse them."
+            print(notice, file=sys.stderr, flush=True)
+
+    def on_end(self, happening: event.Event) -> None:
+        """Nothing needs saying at the end."""
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,96 @@
+"""What the kernels are handed: plain arrays and numbers, grouped by name.
+
+Positions are fractional columns and rows of the met grid. Heights are terrain-following: metres
+above ground divided by the column's `SHRINK`. Level k lies at `first_height` * k**2. Times are
+seconds on the run's own clock, which rises in backward runs too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# Particles go through the kernel in whole blocks, so their arrays are padded to a multiple of it.
+BLOCK = 256
+
+# Why a particle no longer moves. `UNUSED` marks the padding.
+ACTIVE, LEFT_GRID, REACHED_TOP, UNUSED = 0, 1, 2, -1
+
+# Channels of the wind table. The particle changes `SURFACE` at `RATE` per second if the step
+# follows a surface, and its height otherwise.
+U, V, RATE, SURFACE = range(4)
+WIND_CHANNELS = 4
+
+# Channels of the column table. `STEEPNESS` is the column's largest |d sqrt(K) / dz|, in s**-0.5.
+CELL_WIDTH, CELL_LENGTH, SHRINK, VERTICAL_TIME_SCALE, STEEPNESS = range(5)
+COLUMN_CHANNELS = 8
+
+# A profile of sqrt(K) is padded to a multiple of this many levels.
+PROFILE_RUN = 8
+
+
+class Particles(NamedTuple):
+    """One value per particle."""
+
+    x: np.ndarray  # float64: float32 would round by metres on a global quarter-degree grid
+    y: np.ndarray  # float64
+    z: np.ndarray  # float32, m
+    u: np.ndarray  # float32 turbulent velocity in m/s; in units of its sigma until the release
+    v: np.ndarray  # float32, likewise
+    w: np.ndarray  # float32 turbulent velocity in units of its sigma
+    birth: np.ndarray  # float64 s
+    death: np.ndarray  # float64 s
+    number: np.ndarray  # uint32; selects the particle's random numbers
+    status: np.ndarray  # int32
+
+
+class Probes(NamedTuple):
+    """Where each particle was at one random moment of the last step, for time means."""
+
+    x: np.ndarray  # float64
+    y: np.ndarray  # float64
+    height: np.ndarray  # float32, m above ground
+    exposure: np.ndarray  # float32: seconds of the step for which it was airborne
+
+
+class Tables(NamedTuple):
+    """The meteorology of one time in the window: flat float32, in (row, column, ...) order."""
+
+    wind: np.ndarray  # level, channel
+    column: np.ndarray  # channel
+    root_diffusivity: np.ndarray  # padded level: sqrt(K), m s**-0.5
+    horizontal_variance: np.ndarray  # level: the sum over both components, m2 s-2
+
+
+class Domain(NamedTuple):
+    """The met grid, and the window of it that the tables cover."""
+
+    first_column: int
+    first_row: int
+    columns: int
+    rows: int
+    levels: int
+    first_height: float  # m
+    top: float  # m
+    period: float  # columns round the Earth, or 0 if the grid has east and west edges
+    last_column: float
+    lowest_row: float
+    highest_row: float
+    # On a latitude-longitude grid, in radians. The spacings are 0 on a projected one.
+    first_latitude: float
+    row_angle: float
+    column_angle: float
+    radius: float  # m
+
+
+class Step(NamedTuple):
+    """One time step, which lies between the times of two tables."""
+
+    start: float
+    end: float
+    direction: float  # 1 forward, -1 backward
+    tables_start: float
+    tables_end: float
+    follows_surface: bool
+    turbulent: bool
+    horizontal_time_scale: float  # s
+    key: np.uint64  # selects the step's random numbers

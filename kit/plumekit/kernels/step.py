@@ -1,0 +1,310 @@
+"""One time step for every particle: the only way that anything moves."""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy import float32
+
+from plumekit.kernels.advection import move
+from plumekit.kernels.arithmetic import HALF, ZERO, clamp
+from plumekit.kernels.compiler import PARALLEL_LOCK, kernel, stage
+from plumekit.kernels.interpolation import (
+    Air,
+    Stencil,
+    find_surface,
+    locate,
+    new_air,
+    new_stencil,
+    sample_air,
+)
+from plumekit.kernels.random import open_streams, uniform
+from plumekit.kernels.state import (
+    ACTIVE,
+    BLOCK,
+    COLUMN_CHANNELS,
+    LEFT_GRID,
+    REACHED_TOP,
+    SHRINK,
+    Domain,
+    Particles,
+    Probes,
+    Step,
+    Tables,
+)
+from plumekit.kernels.turbulence import (
+    Eddies,
+    new_eddies,
+    reflect,
+    sample_eddies,
+    stir_horizontally,
+    stir_vertically,
+)
+
+# Python sees Ctrl-C only between calls, so one call takes no more blocks than this.
+_BLOCKS_PER_CALL = 1024
+# Rounding may put a particle that runs along an edge this many cells outside it.
+_EDGE_SLACK = 1e-6
+
+
+class _Scratch(NamedTuple):
+    stencil: Stencil
+    start_air: Air
+    end_air: Air
+    eddies: Eddies
+    places: np.ndarray  # float64 (4, BLOCK): x and y predicted, then x and y corrected
+    gusts: np.ndarray  # float32 (2, BLOCK)
+    newborn: np.ndarray  # bool
+    signed_seconds: np.ndarray  # float32, as are the rest
+    start_weight: np.ndarray
+    end_weight: np.ndarray
+    end_z: np.ndarray
+    target: np.ndarray
+    moment: np.ndarray
+
+
+def advance(
+    particles: Particles,
+    probes: Probes,
+    count: int,
+    tables: tuple[Tables, Tables],
+    domain: Domain,
+    step: Step,
+) -> None:
+    """Take the first `count` particles through `step`, in place, and fill their probes."""
+    blocks = -(-count // BLOCK)
+    for first in range(0, blocks, _BLOCKS_PER_CALL):
+        last = min(first + _BLOCKS_PER_CALL, blocks)
+        threads = min(numba.get_num_threads(), last - first)
+        with PARALLEL_LOCK:
+            _advance(particles, probes, first, last, threads, *tables, domain, step)
+
+
+@kernel(parallel=True)
+def _advance(
+    particles: Particles,
+    probes: Probes,
+    first_block: int,
+    last_block: int,
+    threads: int,
+    first: Tables,
+    second: Tables,
+    domain: Domain,
+    step: Step,
+) -> None:
+    # Threads take turns, because neighbouring blocks cost alike and distant ones need not.
+    for thread in numba.prange(threads):
+        blocks = (first_block + np.int64(thread), last_block, threads)
+        _advance_blocks(
+            particles, probes, blocks[0], blocks[1], blocks[2], first, second, domain, step
+        )
+
+
+@stage
+def _advance_blocks(
+    particles: Particles,
+    probes: Probes,
+    first_block: int,
+    last_block: int,
+    every: int,
+    first: Tables,
+    second: Tables,
+    domain: Domain,
+    step: Step,
+) -> None:
+    scratch = _new_scratch(domain)
+    for block in range(first_block, last_block, every):
+        at, p = block * BLOCK, particles
+        some = Particles(
+            p.x[at:],
+            p.y[at:],
+            p.z[at:],
+            p.u[at:],
+            p.v[at:],
+            p.w[at:],
+            p.birth[at:],
+            p.death[at:],
+            p.number[at:],
+            p.status[at:],
+        )
+        their = Probes(probes.x[at:], probes.y[at:], probes.height[at:], probes.exposure[at:])
+        if _schedule(some, their.exposure, scratch, step):
+            _advance_block(some, their, scratch, first, second, domain, step)
+
+
+@stage
+def _new_scratch(domain: Domain) -> _Scratch:
+    rows = np.empty((6, BLOCK), np.float32)
+    return _Scratch(
+        new_stencil(),
+        new_air(),
+        new_air(),
+        new_eddies(domain),
+        np.empty((4, BLOCK), np.float64),
+        np.empty((2, BLOCK), np.float32),
+        np.empty(BLOCK, np.bool_),
+        rows[0],
+        rows[1],
+        rows[2],
+        rows[3],
+        rows[4],
+        rows[5],
+    )
+
+
+@stage
+def _schedule(particles: Particles, seconds: np.ndarray, scratch: _Scratch, step: Step) -> bool:
+    """Work out the part of the step for which each particle is airborne. Is any?"""
+    birth, death, status, newborn = (
+        particles.birth,
+        particles.death,
+        particles.status,
+        scratch.newborn,
+    )
+    start_weight, end_weight = scratch.start_weight, scratch.end_weight
+    signed_seconds, direction = scratch.signed_seconds, float32(step.direction)
+    per_second = 1.0 / (step.tables_end - step.tables_start)
+    moving = 0
+    for i in range(BLOCK):
+        start, end = clamp(birth[i], step.start, step.end), clamp(death[i], step.start, step.end)
+        airborne = (status[i] == ACTIVE) & (end > start)
+        seconds[i] = float32(end - start) if airborne else ZERO
+        start_weight[i] = (start - step.tables_start) * per_second
+        end_weight[i] = (end - step.tables_start) * per_second
+        moving += airborne
+    for i in range(BLOCK):
+        signed_seconds[i] = direction * seconds[i]
+        newborn[i] = (seconds[i] > ZERO) & (birth[i] >= step.start)
+    return moving > 0
+
+
+@stage
+def _advance_block(
+    particles: Particles,
+    probes: Probes,
+    scratch: _Scratch,
+    first: Tables,
+    second: Tables,
+    domain: Domain,
+    step: Step,
+) -> None:
+    stencil, start_air, end_air = scratch.stencil, scratch.start_air, scratch.end_air
+    seconds, end_z = scratch.signed_seconds, scratch.end_z
+    start, z = (particles.x, particles.y), particles.z
+    guess, end = (scratch.places[0], scratch.places[1]), (scratch.places[2], scratch.places[3])
+
+    locate(stencil, start[0], start[1], scratch.start_weight, domain)
+    sample_air(start_air, stencil, z, first, second, domain)
+    if step.turbulent:
+        sample_eddies(scratch.eddies, stencil, first, second, domain)
+        open_streams(scratch.eddies.streams, particles.number, step.key)
+        stir_horizontally(
+            scratch.gusts,
+            (particles.u, particles.v),
+            scratch.newborn,
+            probes.exposure,
+            step.horizontal_time_scale,
+            start_air,
+            stencil,
+            scratch.eddies,
+        )
+        _add_gusts(start_air, scratch.gusts)
+
+    move(guess, start, start_air, start, start_air, seconds, domain)
+    locate(stencil, guess[0], guess[1], scratch.end_weight, domain)
+    _rise(z, start_air, scratch, first, second, domain, step)
+    sample_air(end_air, stencil, end_z, first, second, domain)
+    if step.turbulent:
+        _add_gusts(end_air, scratch.gusts)
+
+    move(end, start, start_air, guess, end_air, seconds, domain)
+    if step.follows_surface:
+        locate(stencil, end[0], end[1], scratch.end_weight, domain)
+    _rise(z, end_air, scratch, first, second, domain, step)
+
+    if step.turbulent:
+        _mix_and_probe(particles, probes, scratch, domain)
+    _arrive(particles, end, end_z, probes.exposure, domain)
+
+
+@stage
+def _add_gusts(air: Air, gusts: np.ndarray) -> None:
+    u, v, gust_u, gust_v = air.u, air.v, gusts[0], gusts[1]
+    for i in range(BLOCK):
+        u[i] += gust_u[i]
+        v[i] += gust_v[i]
+
+
+@stage
+def _rise(
+    z: np.ndarray,
+    end_air: Air,
+    scratch: _Scratch,
+    first: Tables,
+    second: Tables,
+    domain: Domain,
+    step: Step,
+) -> None:
+    """Set `scratch.end_z` from the mean vertical motion. Air slides along the ground."""
+    start_rate, end_rate = scratch.start_air.rate, end_air.rate
+    seconds, target, end_z = scratch.signed_seconds, scratch.target, scratch.end_z
+    value = scratch.start_air.surface if step.follows_surface else z
+    for i in range(BLOCK):
+        target[i] = value[i] + HALF * (start_rate[i] + end_rate[i]) * seconds[i]
+    if step.follows_surface:
+        for i in range(BLOCK):
+            end_z[i] = z[i]
+        find_surface(end_z, target, scratch.stencil, first, second, domain)
+    else:
+        for i in range(BLOCK):
+            end_z[i] = target[i] if target[i] > ZERO else ZERO
+
+
+@stage
+def _mix_and_probe(particles: Particles, probes: Probes, scratch: _Scratch, domain: Domain) -> None:
+    """Add vertical turbulence to `scratch.end_z`, and record a random moment of the step.
+
+    Sampling there gives an unbiased time mean, however many output cells a step crosses.
+    """
+    moment, end_z, streams = scratch.moment, scratch.end_z, scratch.eddies.streams
+    lift, z, top = scratch.target, particles.z, float32(domain.top)
+    for i in range(BLOCK):
+        moment[i] = uniform(streams[i], 0)
+        end_z[i] = reflect(end_z[i], top)
+        lift[i] = end_z[i] - z[i]
+    air, height = scratch.start_air, probes.height
+    stir_vertically(
+        end_z, particles.w, height, moment, probes.exposure, air, scratch.eddies, domain
+    )
+    column = air.column
+    for i in range(BLOCK):
+        yet_to_rise = lift[i] - moment[i] * lift[i]
+        height[i] = abs(height[i] - yet_to_rise) * column[i * COLUMN_CHANNELS + SHRINK]
+    for axis in range(2):
+        start, out = (particles.x, particles.y)[axis], (probes.x, probes.y)[axis]
+        end = scratch.places[2 + axis]
+        for i in range(BLOCK):
+            out[i] = start[i] + moment[i] * (end[i] - start[i])
+
+
+@stage
+def _arrive(
+    particles: Particles,
+    end: tuple[np.ndarray, np.ndarray],
+    end_z: np.ndarray,
+    seconds: np.ndarray,
+    domain: Domain,
+) -> None:
+    """Put the moving particles at their new places, and stop those that are out of the domain."""
+    x, y, z, status = particles.x, particles.y, particles.z, particles.status
+    end_x, end_y, top = end[0], end[1], float32(domain.top)
+    west = -np.inf if domain.period else -_EDGE_SLACK
+    east = np.inf if domain.period else domain.last_column + _EDGE_SLACK
+    south, north = domain.lowest_row - _EDGE_SLACK, domain.highest_row + _EDGE_SLACK
+    for i in range(BLOCK):
+        new_x, new_y, new_z = end_x[i], end_y[i], end_z[i]
+        inside = (new_x > west) & (new_x < east) & (new_y > south) & (new_y < north)
+        fate = (ACTIVE if new_z <= top else REACHED_TOP) if inside else LEFT_GRID
+        moving = seconds[i] > ZERO
+        status[i] = fate if moving else status[i]
+        x[i], y[i], z[i] = new_x, new_y, new_z if moving else z[i]

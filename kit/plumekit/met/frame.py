@@ -1,0 +1,133 @@
+"""The internal frame: one time of any source, on terrain-following levels."""
+
+from functools import cached_property
+
+import numpy as np
+
+from plumekit.base.grids import MapGrid
+from plumekit.met import surface_layer
+from plumekit.met import thermodynamics as thermo
+from plumekit.met.levels import WIND_HEIGHT, Levels, at_index
+from plumekit.met.physics import Physics
+from plumekit.met.regrid import Profiles
+from plumekit.met.source import Source, Window
+from plumekit.met.surface_layer import SURFACE_LAYER_TOP, SurfaceScales
+from plumekit.met.turbulence import Turbulence, column_turbulence
+
+# Keeps the logarithmic wind profile defined, whatever a packed file holds. In m.
+_ROUGHNESS_LIMITS = (1e-5, 5.0)
+
+
+class Patch:
+    """A window of a grid, with what depends on nothing else."""
+
+    def __init__(self, grid: MapGrid, window: Window) -> None:
+        self.grid, self.window = grid, window
+
+    @cached_property
+    def cell_size(self) -> tuple[np.ndarray, np.ndarray]:
+        """Width and length of the cells in m. The width is never quite 0, even at a pole."""
+        width, length = self.grid.cell_size(*self.window.indices())
+        return np.maximum(width, 1e-6 * length).astype(np.float32), length.astype(np.float32)
+
+    @cached_property
+    def x_axis(self) -> tuple[np.ndarray, np.ndarray]:
+        """Eastward and northward parts of a unit vector along the grid's x axis."""
+        east, north = self.grid.to_earth_winds(1.0, 0.0, *self.window.indices())
+        return east.astype(np.float32), north.astype(np.float32)
+
+
+class Frame:
+    """Fields in SI units on (row, column) or (row, column, level), each made when first used."""
+
+    def __init__(
+        self, source: Source, index: int, patch: Patch, levels: Levels, physics: Physics
+    ) -> None:
+        self.source, self.index, self.patch = source, index, patch
+        self.levels, self.physics = levels, physics
+        self.columns = source.columns(index, patch.window)
+        self.surface = self.columns.surface
+        self.terrain_height = self.surface["terrain_height"]
+        self.shrink = levels.shrink(self.terrain_height)
+        self.height = self.shrink[..., None] * levels.heights
+        default = np.full_like(self.shrink, physics.roughness_length)
+        self.roughness = np.clip(self.surface.get("roughness_length", default), *_ROUGHNESS_LIMITS)
+        self.profiles = Profiles(
+            self.columns, self.height, self.roughness, physics.near_surface_fields
+        )
+
+    def _at_height(self, field: np.ndarray, height: float) -> np.ndarray:
+        return at_index(field, self.levels.index(height / self.shrink))
+
+    @cached_property
+    def potential_temperature(self) -> np.ndarray:
+        return thermo.potential_temperature(self.profiles.temperature, self.profiles.pressure)
+
+    @cached_property
+    def virtual_potential_temperature(self) -> np.ndarray:
+        humidity = self.profiles.specific_humidity
+        return thermo.virtual_temperature(self.potential_temperature, humidity)
+
+    @cached_property
+    def _surface_layer_theta(self) -> np.ndarray:
+        return self._at_height(self.virtual_potential_temperature, SURFACE_LAYER_TOP)
+
+    @cached_property
+    def scales(self) -> SurfaceScales:
+        theta = self._surface_layer_theta
+        u, v = (self._at_height(wind, SURFACE_LAYER_TOP) for wind in self.profiles.winds)
+        if self.physics.stability == "fluxes" and surface_layer.has_fluxes(self.surface):
+            density = self._at_height(self.profiles.density, SURFACE_LAYER_TOP)
+            return surface_layer.scales_from_fluxes(self.surface, np.hypot(u, v), density, theta)
+        u10, v10, theta10 = (
+            self._at_height(field, WIND_HEIGHT)
+            for field in (*self.profiles.winds, self.virtual_potential_temperature)
+        )
+        shear, depth = np.hypot(u - u10, v - v10), SURFACE_LAYER_TOP - WIND_HEIGHT
+        return surface_layer.scales_from_profile(
+            shear, theta - theta10, depth, theta, self.roughness
+        )
+
+    @cached_property
+    def mixing_depth(self) -> np.ndarray:
+        method = self.physics.mixing_depth
+        if not isinstance(method, str):
+            return np.full_like(self.shrink, method)
+        depth = self.surface.get("mixing_depth") if method == "file" else None
+        if depth is None:
+            theta = self.virtual_potential_temperature[..., 1:]
+            depth = surface_layer.mixing_depth_from_temperature(theta, self.height[..., 1:])
+        return np.maximum(depth, self.physics.minimum_mixing_depth)
+
+    @cached_property
+    def convective_velocity(self) -> np.ndarray:
+        theta = self._surface_layer_theta
+        return surface_layer.convective_velocity(self.scales, self.mixing_depth, theta)
+
+    @cached_property
+    def turbulence(self) -> Turbulence:
+        physics = self.physics
+        if physics.turbulence == "none":
+            still = np.zeros_like(self.height)
+            return Turbulence(still, still, np.full_like(self.shrink, physics.stable_time_scale))
+        return column_turbulence(
+            self.height,
+            self.profiles.winds,
+            self.virtual_potential_temperature,
+            self.scales,
+            self.convective_velocity,
+            self.mixing_depth,
+            (physics.stable_time_scale, physics.unstable_time_scale),
+        )
+
+    @cached_property
+    def earth_winds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Eastward and northward wind."""
+        cosine, sine = (part[..., None] for part in self.patch.x_axis)
+        u, v = self.profiles.winds
+        return u * cosine - v * sine, u * sine + v * cosine
+
+    @cached_property
+    def rain_rate(self) -> np.ndarray:
+        """The mean over the interval that ends at this time, in m/s."""
+        return self.source.rain_rate(self.index, self.patch.window)

@@ -1,0 +1,33 @@
+"""The doors through which meteorology comes in."""
+
+import os
+from collections.abc import Iterable
+
+import xarray as xr
+
+from plumekit.base.errors import SettingError
+from plumekit.base.files import PathLike
+from plumekit.formats.arl import open_arl
+from plumekit.met.arl_source import ArlSource
+from plumekit.met.source import Source
+
+MetLike = xr.Dataset | PathLike | Iterable[PathLike]
+
+
+def open_met(paths: MetLike) -> xr.Dataset:
+    """Open meteorology lazily: an ARL file, several, or a pattern such as "gdas1.*".
+
+    A Dataset is returned as it is.
+    """
+    if isinstance(paths, xr.Dataset):
+        return paths
+    if isinstance(paths, xr.DataArray) or not isinstance(paths, Iterable | os.PathLike):
+        raise SettingError(
+            "met", f"a {type(paths).__name__} is not meteorology. Give paths or a Dataset."
+        )
+    return open_arl(paths)
+
+
+def as_source(met: MetLike) -> Source:
+    """The adapter for whatever the user passed as `met`."""
+    return ArlSource(open_met(met))

@@ -1,0 +1,63 @@
+"""The user's choices of boundary-layer physics."""
+
+from dataclasses import dataclass
+
+from plumekit.base.errors import require_choice
+from plumekit.base.numbers import parse_number
+
+TURBULENCE_SCHEMES = ("kantha_clayson", "none")
+STABILITY_METHODS = ("fluxes", "profiles")
+MIXING_DEPTH_METHODS = ("file", "temperature")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Physics:
+    """How the boundary layer and its turbulence are derived. The defaults are HYSPLIT 5's.
+
+    Attributes
+    ----------
+    turbulence
+        "kantha_clayson", or "none" for transport by the mean wind alone.
+    stability
+        "fluxes" takes u* and L from the file's surface fluxes, and from its profiles if it has
+        none. "profiles" always uses the profiles.
+    mixing_depth
+        "file" takes the file's, and the temperature profile's if it has none. "temperature" always
+        uses the profile. A number fixes the depth, in m.
+    minimum_mixing_depth
+        The floor of a depth that is not fixed, in m.
+    stable_time_scale, unstable_time_scale, horizontal_time_scale
+        Lagrangian time scales in s: vertical in stable and in unstable air, and horizontal.
+    near_surface_fields
+        Whether to use the file's 10 m wind and 2 m temperature.
+    roughness_length
+        In m, where the file has none.
+    """
+
+    turbulence: str = "kantha_clayson"
+    stability: str = "fluxes"
+    mixing_depth: str | float = "file"
+    minimum_mixing_depth: float = 150.0
+    stable_time_scale: float = 5.0
+    unstable_time_scale: float = 200.0
+    horizontal_time_scale: float = 10_800.0
+    near_surface_fields: bool = True
+    roughness_length: float = 0.2
+
+    def __post_init__(self) -> None:
+        require_choice("turbulence", self.turbulence, TURBULENCE_SCHEMES)
+        require_choice("stability", self.stability, STABILITY_METHODS)
+        ranges = {
+            "minimum_mixing_depth": (10.0, 10_000.0, "m"),
+            "stable_time_scale": (0.1, 1e6, "s"),
+            "unstable_time_scale": (0.1, 1e6, "s"),
+            "horizontal_time_scale": (0.1, 1e6, "s"),
+            "roughness_length": (1e-5, 5.0, "m"),
+        }
+        if isinstance(self.mixing_depth, str):
+            require_choice("mixing_depth", self.mixing_depth, MIXING_DEPTH_METHODS)
+        else:
+            ranges["mixing_depth"] = ranges["minimum_mixing_depth"]
+        for name, limits in ranges.items():
+            object.__setattr__(self, name, parse_number(getattr(self, name), name, *limits))
+        object.__setattr__(self, "near_surface_fields", bool(self.near_surface_fields))

@@ -1,0 +1,96 @@
+"""SETUP.CFG as arguments of a run. Whatever is not used is named in a warning."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from plumekit.base.errors import warn
+from plumekit.formats.setup import SETUP_DEFAULTS, read_setup
+from plumekit.met.physics import Physics
+
+# The arguments that a key sets, for pointing an error at the file.
+KEYS_OF_ARGUMENTS = {
+    "time_step": "delt",
+    "particles": "numpar",
+    "max_age": "khmax",
+    "minimum_mixing_depth": "kmix0",
+    "mixing_depth": "kmixd",
+    "stable_time_scale": "vscales",
+    "unstable_time_scale": "vscaleu",
+    "horizontal_time_scale": "hscale",
+}
+# In the order of HYSPLIT's tdump columns.
+_DIAGNOSTICS = {
+    "tm_tpot": "potential_temperature",
+    "tm_tamb": "temperature",
+    "tm_rain": "rain_rate",
+    "tm_mixd": "mixing_depth",
+    "tm_relh": "relative_humidity",
+    "tm_sphu": "specific_humidity",
+    "tm_mixr": "mixing_ratio",
+    "tm_terr": "terrain_height",
+    "tm_dswf": "solar_flux",
+    "tm_uwnd": "eastward_wind",
+    "tm_vwnd": "northward_wind",
+}
+
+
+class Setup:
+    """The settings beside a CONTROL file. It remembers which of them were taken."""
+
+    def __init__(self, folder: Path) -> None:
+        found = sorted(path for path in folder.iterdir() if path.name.upper() == "SETUP.CFG")
+        self.path = found[0] if found else folder / "SETUP.CFG"
+        self._given = read_setup(self.path) if found else {}
+        # They size HYSPLIT's met window and switch on a column that is always written.
+        self._taken = {"mgmin", "tm_pres"}
+
+    def take(self, key: str, supported: Callable[[Any], bool] = lambda value: True) -> Any:
+        """The key's value. One that is not `supported` gives the default and stays untaken."""
+        value = self._given.get(key, SETUP_DEFAULTS[key])
+        if not supported(value):
+            return SETUP_DEFAULTS[key]
+        self._taken.add(key)
+        return value
+
+    def warn_of_the_rest(self) -> None:
+        rest = [
+            f"{key} = {value!r}"
+            for key, value in self._given.items()
+            if key not in self._taken and value != SETUP_DEFAULTS.get(key)
+        ]
+        if rest:
+            warn(
+                f"{self.path}: not honoured, so the run goes on as if they were absent: "
+                f"{', '.join(rest)}."
+            )
+
+    def time_step(self) -> str | None:
+        minutes = self.take("delt", lambda value: value >= 0)
+        return f"{60 * minutes:.6f}s" if minutes else None
+
+    def height_reference(self) -> str:
+        return ("ground", "sea_level")[self.take("kmsl", lambda value: value in (0, 1))]
+
+    def diagnostics(self, offered: list[str]) -> list[str]:
+        """The fields to sample along trajectories, among those that the meteorology has."""
+        asked = {key: name for key, name in _DIAGNOSTICS.items() if self.take(key)}
+        if lacking := [key for key, name in asked.items() if name not in offered]:
+            warn(f"{self.path}: the meteorology has no field for {', '.join(lacking)}; left out.")
+        return ["pressure", *(name for name in asked.values() if name in offered)]
+
+    def physics(self) -> Physics:
+        self.take("kblt", lambda value: value in (0, 2))
+        depth = self.take("kmixd", lambda value: value in (0, 1) or value >= 10)
+        stability = self.take("kbls", lambda value: value in (1, 2))
+        randomness = self.take("krand", lambda value: 0 <= value <= 3)
+        return Physics(
+            turbulence="none" if randomness == 3 else "kantha_clayson",
+            stability="fluxes" if stability == 1 else "profiles",
+            mixing_depth={0: "file", 1: "temperature"}.get(depth, depth),
+            minimum_mixing_depth=self.take("kmix0", lambda value: value > 0),
+            stable_time_scale=self.take("vscales", lambda value: value > 0),
+            unstable_time_scale=self.take("vscaleu", lambda value: value > 0),
+            horizontal_time_scale=self.take("hscale"),
+            near_surface_fields=bool(self.take("k10m")),
+        )

@@ -1,0 +1,125 @@
+"""The meteorology as a run holds it: two times, and a window round the particles."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from plumekit.base.memory import require_memory
+from plumekit.kernels.interpolation import sample_field
+from plumekit.kernels.state import Domain, Tables
+from plumekit.met import vertical_motion
+from plumekit.met.fields import FIELDS
+from plumekit.met.frame import Frame, Patch
+from plumekit.met.levels import Levels
+from plumekit.met.physics import Physics
+from plumekit.met.source import Source
+from plumekit.met.tables import kernel_domain, kernel_tables
+from plumekit.runs.clock import Clock
+from plumekit.runs.windows import WindowChooser
+
+# Two frames with their tables, and the temporaries of the one being made.
+_BYTES_PER_POINT = 200
+
+# What runs sample for themselves, beside the fields that users can ask for.
+_SAMPLED: dict[str, Callable[[Frame], np.ndarray]] = {
+    **{name: field.compute for name, field in FIELDS.items()},
+    "shrink": lambda frame: frame.shrink,
+    "data_top": lambda frame: frame.profiles.data_top,
+}
+
+
+class _Held:
+    """A frame, and what has been made from it."""
+
+    def __init__(self, frame: Frame, method: str, turbulent: bool) -> None:
+        self.frame, self._method, self._turbulent = frame, method, turbulent
+        self._fields: dict[str, np.ndarray] = {}
+
+    @cached_property
+    def packed(self) -> tuple[Tables, bool]:
+        """The kernel's tables, and whether they describe a surface to follow."""
+        motion = vertical_motion.METHODS[self._method](self.frame)
+        turbulence = self.frame.turbulence if self._turbulent else None
+        return kernel_tables(self.frame, motion, turbulence), motion.surface is not None
+
+    def field(self, name: str) -> np.ndarray:
+        if name not in self._fields:
+            values = np.atleast_3d(_SAMPLED[name](self.frame))
+            self._fields[name] = np.ascontiguousarray(values, np.float32)
+        return self._fields[name]
+
+
+class Weather:
+    """Call `cover` for a stretch of the clock and some points; then read tables or sample."""
+
+    domain: Domain
+
+    def __init__(
+        self,
+        source: Source,
+        clock: Clock,
+        levels: Levels,
+        physics: Physics,
+        method: str,
+        *,
+        turbulent: bool,
+    ) -> None:
+        self.source, self.clock, self.levels, self.physics = source, clock, levels, physics
+        self.method, self.turbulent = method, turbulent
+        self.windows = WindowChooser(source.grid)
+        self._order = np.arange(source.times.size)[:: clock.direction]
+        self.readings = clock.read(source.times)[self._order]
+        self._patch: Patch | None = None
+        self._held: dict[int, _Held] = {}
+        self._first = -1
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The clock's readings at the two times held."""
+        return float(self.readings[self._first]), float(self.readings[self._first + 1])
+
+    def cover(self, start: float, end: float, x: np.ndarray, y: np.ndarray) -> None:
+        """Get ready for a stretch that lies between two met times."""
+        if self._first < 0 or not self.span[0] <= start <= end <= self.span[1]:
+            after = int(np.searchsorted(self.readings, start, side="right"))
+            self._first = min(after, self.readings.size - 1) - 1
+            kept = (self._first, self._first + 1)
+            self._held = {rank: held for rank, held in self._held.items() if rank in kept}
+        current = self._patch.window if self._patch else None
+        window = self.windows.choose(current, x, y, end - start)
+        if window != current:
+            self._held = {}
+            size = _BYTES_PER_POINT * window.columns * window.rows * self.levels.heights.size
+            what = f"A window of {window.columns} x {window.rows} points round the particles"
+            require_memory(size, "met", what, "Lower the top, or use coarser meteorology.")
+            self._patch = Patch(self.source.grid, window)
+            self.domain = kernel_domain(self._patch, self.levels)
+
+    def _at(self, offset: int) -> _Held:
+        rank = self._first + offset
+        if rank not in self._held:
+            assert self._patch is not None
+            index = int(self._order[rank])
+            frame = Frame(self.source, index, self._patch, self.levels, self.physics)
+            self._held[rank] = _Held(frame, self.method, self.turbulent)
+        return self._held[rank]
+
+    def tables(self) -> tuple[tuple[Tables, Tables], bool]:
+        """The tables of both times, and whether the kernel is to follow a surface."""
+        (first, follows_surface), (second, _) = self._at(0).packed, self._at(1).packed
+        return (first, second), follows_surface
+
+    def sample(
+        self, name: str, reading: float, x: np.ndarray, y: np.ndarray, z: np.ndarray
+    ) -> np.ndarray:
+        """A field at points that are covered. `z` is the terrain-following height."""
+        start, end = self.span
+        second = (reading - start) / (end - start)
+        if name == "rain_rate" and 0 < second < 1:
+            second = float(self.clock.direction > 0)  # a mean over the interval, kept at its end
+        total = np.zeros(x.size, np.float32)
+        for offset, weight in enumerate((1 - second, second)):
+            if weight:
+                total += weight * sample_field(self._at(offset).field(name), x, y, z, self.domain)
+        return total
