@@ -46,7 +46,9 @@ def test_values_take_the_type_of_their_key(read, encoding):
 
 def test_old_and_empty_forms(read):
     assert read("$setup seed=-3 $end") == read("&SETUP\nseed=-3\n&END") == {"seed": -3}
-    assert read("") == read("&SETUP\n/") == {}
+    assert read("&SETUP\n/") == {}
+    with pytest.warns(PlumekitWarning, match="is empty"):
+        assert read("") == {}
 
 
 @pytest.mark.parametrize(

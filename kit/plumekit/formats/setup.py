@@ -78,6 +78,7 @@ def _assignments(path: PathLike) -> Iterator[tuple[str, str, int]]:
     """Each key with the text of its value and its line, which f90nml does not report."""
     text = _QUOTED_OR_COMMENT.sub(lambda m: "" if m[0][0] in "!#" else m[0], read_text(path))
     if not text.strip():
+        warn(f"{path} is empty, so every setting has its default. Check that the file is whole.")
         return
     bare = _mask_quoted(text)
 
