@@ -9,6 +9,7 @@ from plumekit.formats.netcdf import save_result
 from plumekit.formats.results import require_result
 
 
+@xr.register_dataset_accessor("plume")
 class PlumeAccessor:
     """Save and summarise a plume."""
 

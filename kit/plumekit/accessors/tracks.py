@@ -9,6 +9,7 @@ from plumekit.formats.results import require_result
 from plumekit.formats.tdump import write_tdump
 
 
+@xr.register_dataset_accessor("tracks")
 class TracksAccessor:
     """Save and summarise trajectories."""
 
