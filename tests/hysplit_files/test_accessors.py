@@ -77,6 +77,11 @@ def test_endpoints_across_180_degrees(sign):
     np.testing.assert_allclose(table["path_length"], [4 * DEGREE_KM, 2 * DEGREE_KM])
 
 
+def test_the_first_point_of_a_cut_path_comes_with_its_own_time():
+    first = TracksAccessor(tracks().isel(time=slice(2, None))).endpoints().loc[1]
+    assert (first["start_time"], first["start_lon"]) == (START + 2 * HOUR, 180)
+
+
 def test_summaries_of_one_trajectory_and_of_no_points():
     second = TracksAccessor(tracks().sel(trajectory=2))
     assert second.to_dataframe()[["trajectory", "age", "lon"]].values.tolist() == [

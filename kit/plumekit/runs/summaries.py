@@ -108,8 +108,7 @@ def endpoints(tracks: xr.Dataset) -> pd.DataFrame:
     words = {status.value: status.name.lower().replace("_", " ") for status in Status}
     table = pd.DataFrame(
         {
-            "start_time": tracks["start_time"].to_numpy(),
-            **{f"start_{name}": first[name] for name in ("lat", "lon", "height")},
+            **{f"start_{name}": first[name] for name in ("time", "lat", "lon", "height")},
             **{f"end_{name}": last[name] for name in ("time", "lat", "lon", "height")},
             "age": last["age"],
             "path_length": np.where(last["lat"].notna(), length, np.nan),
