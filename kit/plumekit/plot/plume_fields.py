@@ -1,0 +1,147 @@
+"""Picking the numbers of a plume that a plot shows: a species, a layer and a period."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from plumekit.base.errors import SettingError, require_choice
+from plumekit.base.grids import MapGrid
+from plumekit.base.times import TimeLike, format_time, parse_time
+from plumekit.plot import wording
+from plumekit.plot.frames import with_dims
+from plumekit.plot.scales import ColourScale, Limits, log_limits
+
+
+def require_plume(plume: xr.Dataset) -> None:
+    """Raise unless this is a Dataset in the layout of plumes."""
+    if not isinstance(plume, xr.Dataset) or not {"concentration", "time_bounds"} <= set(
+        plume.variables
+    ):
+        advice = "Give the whole Dataset that plumekit.disperse or plumekit.open_cdump returns."
+        raise SettingError("plume", f"this is not a plume. {advice}")
+
+
+@dataclass(frozen=True)
+class PlumeField:
+    """One species' concentration in one layer, or its deposition."""
+
+    plume: xr.Dataset
+    variable: str = "concentration"
+    species: str | None = None
+    layer: float | None = None
+
+    def __post_init__(self) -> None:
+        require_plume(self.plume)
+        require_choice("variable", self.variable, ("concentration", "deposition"))
+        if self.variable not in self.plume:
+            raise SettingError("variable", "this plume has no deposition. Draw its concentration.")
+        if not self.plume["time"].size:
+            raise SettingError("plume", "it has no sampling period. Select at least one time.")
+
+    @cached_property
+    def grid(self) -> MapGrid:
+        return MapGrid.from_dataset(self.plume)
+
+    @cached_property
+    def periods(self) -> np.ndarray:
+        """(start, stop) of each sample, in the order of the run."""
+        return self.plume["time_bounds"].values.reshape(-1, 2)
+
+    @property
+    def layers(self) -> np.ndarray:
+        """(bottom, top) of each layer, in metres above ground."""
+        return self.plume["layer_bounds"].values.reshape(-1, 2)
+
+    @cached_property
+    def name(self) -> str:
+        names = [str(name) for name in np.atleast_1d(self.plume["species"].values)]
+        return names[0] if self.species is None else require_choice("species", self.species, names)
+
+    @cached_property
+    def layer_index(self) -> int:
+        if self.variable == "deposition":
+            return 0
+        tops = self.layers[:, 1]
+        if not tops.size:
+            raise SettingError("layer", "this plume has no layer of air. Draw its deposition.")
+        if self.layer is None:
+            return 0
+        if not np.isin(self.layer, tops):
+            known = ", ".join(f"{top:g}" for top in tops)
+            raise SettingError("layer", f"{self.layer!r} is not a layer's top. They are {known} m.")
+        return int(np.flatnonzero(tops == self.layer)[0])
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """On (time, layer, lat, lon). Deposition has one layer."""
+        data = with_dims(self.plume[[self.variable]], "species", "time", "layer")[self.variable]
+        data = data.isel(species=[str(name) for name in data["species"].values].index(self.name))
+        data = data if "layer" in data.dims else data.expand_dims("layer")
+        return data.transpose("time", "layer", "lat", "lon").values
+
+    @property
+    def sampling(self) -> str:
+        """ "mean", "point" or "maximum"; empty when the file does not say."""
+        return str(self.plume[self.variable].attrs.get("cell_methods", "")).removeprefix("time: ")
+
+    @property
+    def units(self) -> str:
+        return wording.pretty_units(self.plume[self.variable].attrs.get("units", ""))
+
+    @property
+    def subject(self) -> str:
+        """ "SO2 concentration (kg m⁻³), 0 to 100 m above ground"."""
+        words = f"{self.name} {self.variable} ({self.units})"
+        if self.variable == "deposition":
+            return words
+        return "{}, {:g} to {:g} m above ground".format(words, *self.layers[self.layer_index])
+
+    def scale(self, limits: Limits | None, whole_run: bool = False) -> ColourScale:
+        """By default one scale for every time and layer, so that they can be compared."""
+        deposit = self.variable == "deposition"
+        if limits is None:
+            limits = log_limits(self.at(None)[0] if deposit or whole_run else self.values)
+        return ColourScale(limits, "deposit" if deposit else "plume", self.units, log=True)
+
+    def at(self, time: TimeLike | None) -> tuple[np.ndarray, str]:
+        """Values on (layer, lat, lon) at a time or for the whole run, and words that say which."""
+        index = len(self.periods) - 1 if time is None else self._period_index(time)
+        start, stop = self.periods[index]
+        so_far = wording.period(self.periods[0, 0], stop)
+        if self.variable == "deposition":
+            return self.values[: index + 1].sum(axis=0), self._spanning("total", so_far, index)
+        if time is not None or index == 0:
+            if self.sampling == "point":
+                return self.values[index], wording.period(stop, stop)
+            return self.values[index], f"{self.sampling} {wording.period(start, stop)}".strip()
+        if self.sampling == "maximum":
+            return self.values.max(axis=0), self._spanning("maximum", so_far, index)
+        lengths = np.abs(np.diff(self.periods)[:, 0]).astype(float)
+        if self.sampling == "point" or not lengths.all():
+            span = wording.period(self.periods[0, 1], stop)
+            return self.values.mean(axis=0), f"mean of {index + 1} snapshots, {span}"
+        mean = np.tensordot(lengths / lengths.sum(), self.values, axes=1)
+        return mean, self._spanning("mean", so_far, index)
+
+    def _spanning(self, statistic: str, span: str, last: int) -> str:
+        """Periods with gaps between them do not stand for the whole span, so the words say so."""
+        unbroken = (self.periods[1 : last + 1, 0] == self.periods[:last, 1]).all()
+        return f"{statistic} {span}" if unbroken else f"{statistic} of {last + 1} periods, {span}"
+
+    def _period_index(self, time: TimeLike) -> int:
+        """The period that stops at `time`, or else the one that holds it."""
+        wanted = parse_time(time)
+        early, late = np.sort(self.periods, axis=1).T
+        holds = (early <= wanted) & (wanted <= late) & (self.sampling != "point")
+        for matches in (self.periods[:, 1] == wanted, holds):
+            if matches.any():
+                return int(matches.argmax())
+        stops = self.periods[:, 1]
+        raise SettingError(
+            "time",
+            f"the plume has no sample at {format_time(wanted)}. It covers "
+            f"{wording.period(early.min(), late.max())}, and its nearest time is "
+            f"{format_time(stops[np.abs(stops - wanted).argmin()])}.",
+        )
