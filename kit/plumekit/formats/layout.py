@@ -40,6 +40,9 @@ ALONG_PATH: dict[str, tuple[str, str, str | None]] = {
     "density": ("kg m-3", "air density", "air_density"),
 }
 
+# Fixed, so that a time and its bounds are written in the same units.
+_TIME_UNITS = {"units": "seconds since 1970-01-01", "dtype": "float64"}
+
 HEIGHT_ATTRS = {"standard_name": "height", "long_name": "height above ground", "units": "m"}
 TIME_ATTRS = {"standard_name": "time", "long_name": "time (UTC)"}
 
@@ -152,7 +155,7 @@ def plume_dataset(
         {**variables, **deposits},
         coords={
             "species": ("species", np.array(species, dtype=object), {"long_name": "species"}),
-            "time": ("time", periods[:, 1], {**TIME_ATTRS, "bounds": "time_bounds"}),
+            "time": ("time", periods[:, 1], {**TIME_ATTRS, "bounds": "time_bounds"}, _TIME_UNITS),
             "time_bounds": (("time", "bounds"), periods),
             "layer": ("layer", tops, layer_attrs),
             "layer_bounds": (("layer", "bounds"), np.c_[np.r_[0.0, tops][:-1], tops]),

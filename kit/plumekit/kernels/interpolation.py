@@ -79,9 +79,19 @@ def _cell(x: float, y: float, domain: Domain) -> tuple[int32, float32, float32]:
 
 
 @scalar
+def level_height(index: float, domain: Domain) -> float:
+    """The height of a fractional level."""
+    above_vertex = max(index, 1.0) - domain.vertex
+    return min(index, 1.0) * (domain.curvature * above_vertex * above_vertex + domain.offset)
+
+
+@scalar
 def level_index(z: float32, domain: Domain) -> tuple[float32, float32]:
     """The fractional level of a height, and the whole level below it."""
-    index = np.sqrt((z if z > ZERO else ZERO) * float32(1.0 / domain.first_height))
+    first = level_height(1.0, domain)
+    aloft = np.sqrt((z - float32(domain.offset)) * float32(1.0 / domain.curvature))
+    near_ground = (z if z > ZERO else ZERO) * float32(1.0 / first)
+    index = aloft + float32(domain.vertex) if z > float32(first) else near_ground
     highest = float32(domain.levels - 2)
     return index, np.floor(index if index < highest else highest)
 
@@ -189,7 +199,7 @@ def find_surface(
                 level += 1
             else:
                 break
-        z[i] = domain.first_height * index * index
+        z[i] = level_height(index, domain)
 
 
 @kernel()

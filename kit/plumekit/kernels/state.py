@@ -1,8 +1,8 @@
 """What the kernels are handed: plain arrays and numbers, grouped by name.
 
 Positions are fractional columns and rows of the met grid. Heights are terrain-following: metres
-above ground divided by the column's `SHRINK`. Level k lies at `first_height` * k**2. Times are
-seconds on the run's own clock, which rises in backward runs too.
+above ground divided by the column's `SHRINK`. Times are seconds on the run's own clock, which
+rises in backward runs too.
 """
 
 from typing import NamedTuple
@@ -69,7 +69,10 @@ class Domain(NamedTuple):
     columns: int
     rows: int
     levels: int
-    first_height: float  # m
+    # Level 0 is the ground. From 1 up, level k lies at curvature * (k - vertex)**2 + offset, in m.
+    curvature: float
+    vertex: float
+    offset: float
     top: float  # m
     period: float  # columns round the Earth, or 0 if the grid has east and west edges
     last_column: float

@@ -198,12 +198,13 @@ def _substep(
 ) -> None:
     """One sub-step of w / sigma_w (Wilson, Legg and Thomson 1983), reflecting at ground and top."""
     count, memory, forcing, stride = eddies.count, eddies.memory, eddies.forcing, eddies.stride
-    pairs, top, twice_first = eddies.pairs, float32(domain.top), float32(2 * domain.first_height)
+    pairs, top = eddies.pairs, float32(domain.top)
+    stretch, vertex = float32(2 * domain.curvature), float32(domain.vertex)
     for i in range(BLOCK):
         index, below = level_index(z[i], domain)
         rise = pairs[2 * i + 1] - pairs[2 * i]
         root = pairs[2 * i] + (index - below) * rise
-        slope = rise / (twice_first * (index if index > ONE else ONE))
+        slope = rise / (stretch * ((index if index > ONE else ONE) - vertex))
         # The drift up the gradient of sigma_w is what keeps a mixed layer mixed.
         old = w[i] + stride[i] * slope
         new = memory[i] * old + forcing[i] * noise[i]

@@ -83,6 +83,10 @@ class ArlSource:
         if dataset.attrs.get("source") == "SYNT" or dataset.attrs.get("synthetic") == "yes":
             self.provenance["synthetic"] = "yes"
         self._require_variables()
+        self.level_heights = self._levels
+        if self._coordinate != "terrain":
+            sea_level = thermo.standard_pressure(np.zeros(()))
+            self.level_heights = thermo.standard_height(self._level_pressures(sea_level))
 
     def _require_variables(self) -> None:
         needs = {(code,): what for code, what in _REQUIRED.items()}
@@ -201,7 +205,7 @@ class ArlSource:
         """Every kind of level is a fixed pressure plus a fraction of the surface pressure."""
         if self._coordinate == "pressure":
             fixed, fraction = HECTOPASCAL * self._levels, np.zeros_like(self._levels)
-        elif self._coordinate == "sigma":
+        elif self._coordinate != "hybrid":
             fixed, fraction = self._top_pressure * (1 - self._levels), self._levels
         else:
             whole = np.floor(self._levels)

@@ -45,7 +45,8 @@ def derive_met(
     is at sea level, and `height` is its true height above ground.
     """
     source = as_source(met)
-    levels, grid = Levels(parse_number(top, "top", *TOP_LIMITS, "m")), source.grid
+    physics, grid, top = physics or Physics(), source.grid, parse_number(top, "top", *TOP_LIMITS, "m")
+    levels = Levels.to_suit(top, source.level_heights, physics.vertical_resolution)
     offered = fields.available(source)
     wanted = [variables] if isinstance(variables, str) else variables or offered
     names = [require_choice("variables", name, offered) for name in wanted]
@@ -57,7 +58,7 @@ def derive_met(
     patch = Patch(grid, Window(0, 0, grid.nx, grid.ny))
     arrays: dict[str, np.ndarray] = {}
     for position, index in enumerate(indices):
-        frame = Frame(source, int(index), patch, levels, physics or Physics())
+        frame = Frame(source, int(index), patch, levels, physics)
         for name in names:
             values = fields.FIELDS[name].compute(frame)
             values = np.moveaxis(values, -1, 0) if values.ndim == 3 else values

@@ -1,34 +1,53 @@
-"""The internal terrain-following levels."""
+"""The internal terrain-following levels, which are HYSPLIT's (NOAA Tech. Memo. ERL ARL-224)."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-# HYSPLIT's levels flatten out at this height above sea level, in m (ARL-224).
+# The levels flatten out at this height above sea level, in m.
 FLAT_HEIGHT = 25_000.0
-# Level 1 is at the standard height of a surface wind, in m.
+# The standard height of a surface wind, in m. Level 1 is there.
 WIND_HEIGHT = 10.0
 # The model top may lie between these heights, in m.
 TOP_LIMITS = (100.0, 60_000.0)
 
+# (a, b, c) in m, from coarse to fine: level k lies at a k**2 + b k + c.
+SPACINGS = ((30, -25, 5), (20, -15, 5), (15, -5, 0), (10, -10, 10), (5, 5, 0))
+# HYSPLIT compares level counts up to the model top. Its usual top is used here for every run, so
+# that raising the top does not change what happens below it.
+_COUNTED_HEIGHT = 10_000.0
+
 
 @dataclass(frozen=True)
 class Levels:
-    """Level k is `first_height` * k**2 above ground at sea level, from 0 up to at least `top`.
+    """Level 0 is the ground, and the rest rise as a parabola to just above `top`.
 
-    Over higher ground all heights shrink by one factor, as in HYSPLIT.
+    Heights are those over ground at sea level. Over higher ground they all shrink by one factor.
     """
 
     top: float
-    first_height: float = WIND_HEIGHT
+    spacing: tuple[float, float, float]
+
+    @classmethod
+    def to_suit(cls, top: float, data_heights: np.ndarray, resolution: str) -> "Levels":
+        """The coarsest levels that outnumber the data's, or with resolution "fine" the finest."""
+        # The ground counts as a level of the data, and so do two above the counted height.
+        needed = 1 + min(np.count_nonzero(data_heights <= _COUNTED_HEIGHT) + 2, data_heights.size)
+        enough = [s for s in SPACINGS if cls(_COUNTED_HEIGHT, s).heights.size - 1 > needed]
+        return cls(top, enough[0] if enough and resolution != "fine" else SPACINGS[-1])
+
+    @property
+    def parabola(self) -> tuple[float, float, float]:
+        """(a, k0, z0) such that level k lies at a (k - k0)**2 + z0."""
+        a, b, c = self.spacing
+        return float(a), -b / (2 * a), c - b * b / (4 * a)
 
     @cached_property
     def heights(self) -> np.ndarray:
         # Strictly above the top, so that air which crosses the top can be seen to.
-        count = math.floor(math.sqrt(self.top / self.first_height)) + 2
-        return (self.first_height * np.arange(count) ** 2).astype(np.float32)
+        numbers = np.arange(1, int(self.index(np.array(self.top))) + 2)
+        return np.append(0, np.polyval(self.spacing, numbers)).astype(np.float32)
 
     def shrink(self, terrain_height: np.ndarray) -> np.ndarray:
         """Metres above ground per metre of terrain-following height."""
@@ -36,11 +55,15 @@ class Levels:
 
     def index(self, height: np.ndarray) -> np.ndarray:
         """The fractional level of a terrain-following height."""
-        return np.sqrt(np.maximum(height, 0) / self.first_height)
+        curvature, vertex, lowest = self.parabola
+        first = sum(self.spacing)
+        aloft = vertex + np.sqrt((np.maximum(height, first) - lowest) / curvature)
+        return np.where(height < first, np.maximum(height, 0) / first, aloft)
 
 
 def at_index(profiles: np.ndarray, index: np.ndarray) -> np.ndarray:
     """Values of (..., level) profiles at one fractional level each."""
-    below = np.clip(index.astype(int), 0, profiles.shape[-1] - 2)[..., None]
-    low, high = (np.take_along_axis(profiles, below + up, -1)[..., 0] for up in (0, 1))
-    return low + np.clip(index - below[..., 0], 0, 1).astype(low.dtype) * (high - low)
+    below = np.clip(index.astype(int), 0, profiles.shape[-1] - 2)
+    flat = below + profiles.shape[-1] * np.arange(below.size).reshape(below.shape)
+    low, high = profiles.take(flat), profiles.take(flat + 1)
+    return low + np.clip(index - below, 0, 1).astype(low.dtype) * (high - low)

@@ -32,6 +32,9 @@ class Physics:
         Whether to use the file's 10 m wind and 2 m temperature.
     roughness_length
         In m, where the file has none.
+    vertical_resolution
+        "auto" takes the internal levels that HYSPLIT would, about 300 m apart at 1 km. "fine"
+        halves that, which follows the data and the mixing depth more closely.
     """
 
     turbulence: str = "kantha_clayson"
@@ -43,10 +46,12 @@ class Physics:
     horizontal_time_scale: float = 10_800.0
     near_surface_fields: bool = True
     roughness_length: float = 0.2
+    vertical_resolution: str = "auto"
 
     def __post_init__(self) -> None:
         require_choice("turbulence", self.turbulence, TURBULENCE_SCHEMES)
         require_choice("stability", self.stability, STABILITY_METHODS)
+        require_choice("vertical_resolution", self.vertical_resolution, ("auto", "fine"))
         ranges = {
             "minimum_mixing_depth": (10.0, 10_000.0, "m"),
             "stable_time_scale": (0.1, 1e6, "s"),

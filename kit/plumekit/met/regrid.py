@@ -53,21 +53,19 @@ class Profiles:
 
     @cached_property
     def winds(self) -> tuple[np.ndarray, np.ndarray]:
-        """Linear in the logarithm of height, down to the 10 m wind, which is held below that.
+        """Linear in height down to the 10 m wind, which is held below that.
 
         Without a 10 m wind, the neutral logarithmic profile gives one from the lowest level.
         """
-        columns, floor = self._columns, np.log(np.float32(WIND_HEIGHT))
+        columns = self._columns
         if "u10" in self._surface and "v10" in self._surface:
             u10, v10 = self._surface["u10"], self._surface["v10"]
         else:
             lowest = np.maximum(self._at_lowest(columns.height), WIND_HEIGHT)
             slowing = np.log(WIND_HEIGHT / self._roughness) / np.log(lowest / self._roughness)
             u10, v10 = slowing * self._at_lowest(columns.u), slowing * self._at_lowest(columns.v)
-        in_logarithm = _Interpolator(
-            np.log(np.maximum(columns.height, 1)), floor, np.log(np.maximum(self.height, 1))
-        )
-        return in_logarithm(columns.u, u10), in_logarithm(columns.v, v10)
+        from_wind_height = _Interpolator(columns.height, WIND_HEIGHT, self.height)
+        return from_wind_height(columns.u, u10), from_wind_height(columns.v, v10)
 
     @cached_property
     def temperature(self) -> np.ndarray:

@@ -52,6 +52,7 @@ class Source(Protocol):
 
     grid: MapGrid
     times: np.ndarray  # rising datetime64[ns]
+    level_heights: np.ndarray  # roughly, in m over ground at sea level
     name: str  # for messages
     provenance: dict[str, str]  # attributes for results
     # Which of "humidity", "vertical_velocity", "rain", "solar_flux" and "terrain" it has.

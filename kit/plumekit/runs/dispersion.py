@@ -108,8 +108,8 @@ def disperse(
     clock = Clock(_first_time(start, releases, source.times, direction), direction)
     coverage.check_periods(source, clock.time(np.zeros(1)), clock.time(np.array([length])), max_gap)
     highest = max(heights.rough_height(np.array(r.height), r.height_reference) for r in releases)
-    levels = heights.choose_levels(top, USUAL_TOP, highest)
-    weather = Weather(source, clock, levels, physics, method, turbulent=True)
+    top = heights.choose_top(top, USUAL_TOP, highest)
+    weather = Weather(source, clock, top, physics, method, turbulent=True)
     emissions = Emissions(releases, weather, length)
     met_crossing = weather.windows.smallest_cell / _DESIGN_WIND
 
@@ -124,7 +124,7 @@ def disperse(
             extent = finder.extent
         centre = extent[1].mean() if extent is not None else 0.0
         anchor = (releases[0].lat, float(wrap_longitude(releases[0].lon, centre)))
-        grids = [output_grid.complete(item, extent, anchor, length, levels.top) for item in grids]
+        grids = [output_grid.complete(item, extent, anchor, length, top) for item in grids]
 
         finest = min(float(np.min(item.spacing or 0)) for item in grids) * _METRES_PER_DEGREE
         step = choose_step(time_step, min(met_crossing, finest / _TYPICAL_WIND))
@@ -145,7 +145,7 @@ def disperse(
         "seed": seed,
         "vertical_motion": method,
         "max_age": None if max_age is None else f"{age_limit:.15g}s",
-        "top": levels.top,
+        "top": top,
         "time_step": f"{step:.15g}s",
         "physics": physics,
     }

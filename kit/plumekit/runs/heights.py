@@ -4,7 +4,7 @@ import numpy as np
 
 from plumekit.base.errors import require_choice, warn
 from plumekit.base.numbers import parse_number
-from plumekit.met.levels import TOP_LIMITS, Levels
+from plumekit.met.levels import TOP_LIMITS
 from plumekit.runs.coverage import place_error
 from plumekit.runs.weather import Weather
 
@@ -38,11 +38,11 @@ def rough_height(height: np.ndarray, reference: str) -> float:
     return float(height.max())
 
 
-def choose_levels(top: float | None, usual_top: float, highest_start: float) -> Levels:
-    """Levels up to the user's top, or by default well above every start."""
+def choose_top(top: float | None, usual_top: float, highest_start: float) -> float:
+    """The user's top, or by default one well above every start."""
     if top is None:
         top = min(max(usual_top, 1000 * np.ceil(1.8 * highest_start / 1000)), TOP_LIMITS[1])
-    return Levels(parse_number(top, "top", *TOP_LIMITS, "m"))
+    return parse_number(top, "top", *TOP_LIMITS, "m")
 
 
 def starting_heights(

@@ -108,8 +108,8 @@ def trajectories(
     coverage.check_periods(source, starts, clock.time(births + length), max_gap)
     x, y = coverage.locate(source, lats, lons)
     highest = heights.rough_height(levels, height_reference)
-    model_levels = heights.choose_levels(top, USUAL_TOP, highest)
-    weather = Weather(source, clock, model_levels, physics, method, turbulent=False)
+    top = heights.choose_top(top, USUAL_TOP, highest)
+    weather = Weather(source, clock, top, physics, method, turbulent=False)
     step = choose_step(time_step, weather.windows.smallest_cell / _DESIGN_WIND)
     z = heights.starting_heights(weather, x, y, births, levels, height_reference)
 
@@ -141,11 +141,11 @@ def trajectories(
         "height_reference": height_reference,
         "vertical_motion": method,
         "interval": every,
-        "top": model_levels.top,
+        "top": top,
         "time_step": f"{step:.15g}s",
         "physics": physics,
     }
-    _report_endings(status, model_levels.top)
+    _report_endings(status, top)
     return result.assign_attrs(run_attributes(source, "Trajectories", settings))
 
 

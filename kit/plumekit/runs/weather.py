@@ -59,13 +59,14 @@ class Weather:
         self,
         source: Source,
         clock: Clock,
-        levels: Levels,
+        top: float,
         physics: Physics,
         method: str,
         *,
         turbulent: bool,
     ) -> None:
-        self.source, self.clock, self.levels, self.physics = source, clock, levels, physics
+        self.source, self.clock, self.physics = source, clock, physics
+        self.levels = Levels.to_suit(top, source.level_heights, physics.vertical_resolution)
         self.method, self.turbulent = method, turbulent
         self.windows = WindowChooser(source.grid)
         self._order = np.arange(source.times.size)[:: clock.direction]
