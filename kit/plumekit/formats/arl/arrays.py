@@ -1,5 +1,9 @@
 """Arrays that read from disk only when, and only where, they are indexed."""
 
+import math
+import mmap
+import sys
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +14,8 @@ from plumekit.base.grids import MapGrid
 from plumekit.formats.arl.catalogue import Catalogue
 from plumekit.formats.arl.packing import unpack
 from plumekit.formats.arl.records import Record, read_packed
+
+_HUGE_PAGE = 2**21  # bytes
 
 
 class LazyArray(BackendArray):
@@ -48,6 +54,23 @@ def as_slice(positions: np.ndarray) -> slice | np.ndarray:
     return slice(first, last + 1) if consecutive else positions
 
 
+def _empty(shape: tuple[int, ...]) -> np.ndarray:
+    """An empty float32 array, on huge pages if it would fill half of one.
+
+    Faulting in small pages takes as long as unpacking into them, and numpy asks Linux for huge
+    ones only from 4 MB up.
+    """
+    size = 4 * math.prod(shape)
+    if sys.platform == "linux" and _HUGE_PAGE // 2 <= size < 2 * _HUGE_PAGE:
+        with suppress(OSError):
+            memory = mmap.mmap(-1, 3 * _HUGE_PAGE, flags=mmap.MAP_PRIVATE)
+            memory.madvise(mmap.MADV_HUGEPAGE)
+            block = np.frombuffer(memory, dtype=np.uint8)
+            start = -block.ctypes.data % _HUGE_PAGE
+            return block[start : start + size].view(np.float32).reshape(shape)
+    return np.empty(shape, dtype=np.float32)
+
+
 class FieldArray(LazyArray):
     """One variable, with any difference records added."""
 
@@ -61,7 +84,7 @@ class FieldArray(LazyArray):
     def read(self, *positions: np.ndarray) -> np.ndarray:
         times, *upper, rows, columns = positions
         levels = (upper[0] + 1).tolist() if upper else [0]
-        values = np.empty((len(times) * len(levels), len(rows), len(columns)), dtype=np.float32)
+        values = _empty((len(times) * len(levels), len(rows), len(columns)))
 
         # The first layer holds each field's own record, and the second its difference record.
         layers: list[tuple[list[int], list[Record]]] = [([], []), ([], [])]

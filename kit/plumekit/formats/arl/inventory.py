@@ -55,7 +55,7 @@ def inventory(dataset: xr.Dataset, *, checksums: bool = True) -> Inventory:
     periods = [each for each in catalogue.periods + catalogue.duplicates if each.time in wanted]
     if not periods:
         raise MetError("None of the Dataset's times is in its files. Check the selection.")
-    periods.sort(key=lambda period: period.time)
+    periods.sort(key=lambda period: (period.time, period.path, period.first_record))
 
     problems = [
         f"Gap: nothing between {format_time(before)} and {format_time(after)}."

@@ -15,15 +15,16 @@ INDEX_NAME = "INDX"
 MISSING_NAME = "NULL"
 FETCH_AGAIN = "Download or copy the file again, as binary data."
 
-# Five two-digit numbers, the level, the grid, a name, the exponent and two reals.
+# Five two-digit numbers, the level, the grid, a name, the exponent and two reals. A placeholder
+# need have nothing after its name.
 PATTERN = re.compile(
-    rb"(?:[ \d]\d){4}[- \d*][\d*][ \d*][\d*][ -~]{6}[- \d]{3}\d[-+ .\dEe]{28}", re.ASCII
+    rb"(?:[ \d]\d){4}[- \d*][\d*][ \d*][\d*][ -~]{2}(?:NULL|[ -~]{4}[- \d]{3}\d[-+ .\dEe]{28})"
 )
 
 # Sums of a million steps of this size still fit in float32.
 _LARGEST_EXPONENT = 100
 _LARGEST_VALUE = 1e38
-_SMALLEST_NORMAL_PRECISION = 1e-37
+_TINY_PRECISION = 1e-37  # float32 holds too few digits of a smaller one to compare
 
 
 class Scaling(NamedTuple):
@@ -76,12 +77,11 @@ def precision_of(exponent: int) -> float:
 def scaling_of(label: bytes) -> Scaling:
     """The label's last three numbers. Raises ValueError if they cannot be right."""
     exponent, precision, first = int(label[18:22]), float(label[22:36]), float(label[36:50])
-    if not (exponent <= _LARGEST_EXPONENT and abs(first) < _LARGEST_VALUE):
+    if not (-200 < exponent <= _LARGEST_EXPONENT and abs(first) < _LARGEST_VALUE):
         raise ValueError
     # No checksum covers the label, but the precision repeats the exponent.
     expected = precision_of(exponent)
-    negligible = 0 <= precision < _SMALLEST_NORMAL_PRECISION
-    if not (negligible or 0.75 * expected < precision < 1.33 * expected):
+    if not (0.75 * expected < precision < 1.33 * expected or 0 <= precision < _TINY_PRECISION):
         raise ValueError
     return Scaling(exponent, precision, first)
 

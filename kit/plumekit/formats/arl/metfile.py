@@ -1,5 +1,6 @@
 """Grids of files without an index: the standard ones, and those of a METFILE.CFG."""
 
+import re
 from typing import NamedTuple
 
 from plumekit.base.errors import FileError
@@ -9,6 +10,8 @@ from plumekit.formats.arl.projection import GridParameters, to_map_grid
 # At this spacing (km) and below, the 1992 model took the map to be oblique stereographic.
 _OBLIQUE_SPACING = 40.0
 
+# A mark within the ten characters of the label, as in "NGM #6", starts no comment.
+_COMMENT = re.compile(r"^\s*[#!].*|(?<=.{10})[#!].*")
 _COLUMNS = "A10, 5I3, 2X, 5F6.1, 12F6.4"
 
 
@@ -50,7 +53,7 @@ def read_metfile(path: PathLike) -> dict[int, NumberedGrid]:
     """The grids of a METFILE.CFG (Draxler 1992, G.3), by number."""
     grids: dict[int, NumberedGrid] = {}
     for count, line in enumerate(read_text(path).split("\n"), start=1):
-        line = line.partition("#")[0].partition("!")[0].rstrip()
+        line = _COMMENT.sub("", line).rstrip()
         if not line:
             continue
         try:

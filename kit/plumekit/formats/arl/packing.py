@@ -5,7 +5,6 @@ The path runs up the first column, and from there along each row.
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -32,37 +31,25 @@ def unpack(
 ) -> np.ndarray:
     """Values from bytes on (record, row, column), for the rows from `first_row` on.
 
-    The sums are float32 and in HYSPLIT's order, so the values equal its own to the last bit. As
-    there, a value below the precision is zero, except in the first column. `out` is contiguous.
+    Steps are counted in integers, which is exact and six times as fast as HYSPLIT's running sum
+    in float32; the two differ by that sum's rounding. As in HYSPLIT, a value below the precision
+    is zero, except in the first column.
     """
-    exponent, precision, first = np.array(scalings, dtype=np.float64).T
-    step = np.exp2(exponent - 7).astype(np.float32)[:, None]
+    exponent, precision, first = np.array(scalings, dtype=np.float32).T[:, :, None, None]
 
-    edge = (packed[:, :, 0] - np.float32(NO_CHANGE)) * step
-    edge[:, 0] += first.astype(np.float32)
-    edge = np.cumsum(edge, axis=1)[:, first_row:]
+    counts = packed[:, first_row:].astype(np.int32)
+    counts -= NO_CHANGE
+    counts[:, :, 0] = np.cumsum(packed[:, :, 0] - np.int32(NO_CHANGE), axis=1)[:, first_row:]
+    np.cumsum(counts, axis=2, out=counts)
 
-    values = np.subtract(packed[:, first_row:], np.float32(NO_CHANGE), out=out, order="C")
-    values *= step[:, :, None]
-    values[:, :, 0] = edge
-    _sum_along_rows(values.reshape(-1, values.shape[2]))
-    least = precision.astype(np.float32)[:, None, None]
-    np.copyto(values, 0, where=(values < least) & (values > -least))
-    values[:, :, 0] = edge
+    values = np.empty(counts.shape, dtype=np.float32) if out is None else out
+    values[...] = counts
+    values *= np.ldexp(np.float32(1), exponent.astype(np.int32) - 7)
+    values += first
+    negligible = np.abs(values, out=counts.view(np.float32)) < precision
+    negligible[:, :, 0] = False
+    np.copyto(values, 0, where=negligible)
     return values
-
-
-def _sum_along_rows(rows: np.ndarray) -> None:
-    """Running sums in place.
-
-    In cumsum each addition waits for the one before. Going column by column is three times as
-    fast, given enough rows and a width that does not map a column to one set of cache lines.
-    """
-    if len(rows) < 400 or rows.shape[1] % 128 == 0:
-        np.cumsum(rows, axis=1, out=rows)
-    else:
-        for left, right in pairwise(rows.T):
-            np.add(left, right, right)
 
 
 def pack(field: np.ndarray) -> tuple[np.ndarray, Scaling, np.ndarray]:
@@ -95,7 +82,7 @@ def _quantise(field: np.ndarray, through_zero: bool) -> tuple[np.ndarray, Scalin
 
 
 def _lowest_exponent(field: np.ndarray) -> int:
-    """Steps finer than float32 can add would be lost in the reader's running sum."""
+    """Steps finer than float32 can add would be lost in HYSPLIT's running sum."""
     largest = float(np.abs(field).max())
     if largest == 0:
         return 1

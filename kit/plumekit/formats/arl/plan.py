@@ -63,6 +63,8 @@ def make_plan(dataset: xr.Dataset, source: str | None) -> Plan:
             continue
         name = str(key).removesuffix("_surface")
         variable = _checked(name, variable, grid)
+        if key in UPPER and "level" not in dataset.coords:
+            raise MetError(f"{key} belongs on levels, but there are none. Add a level coordinate.")
         places: list[tuple[int, int | None]] = [(0, None)]
         # Selecting one level leaves the upper fields without that dimension.
         if "level" in variable.dims or (

@@ -7,7 +7,7 @@ import xarray as xr
 
 from plumekit.base.errors import SettingError, require_choice
 from plumekit.base.grids import MapGrid, wrap_longitude
-from plumekit.base.times import TimeLike, format_time
+from plumekit.base.times import TimeLike, format_time, parse_time
 from plumekit.formats.arl.selection import at_time
 
 _SHORT_NAMES = {
@@ -31,7 +31,7 @@ def format_sounding(sounding: xr.Dataset) -> str:
         )
     lat, lon = float(sounding["lat"]), float(wrap_longitude(sounding["lon"]))
     lines = [
-        f"{format_time(sounding['time'].values)} UTC at ({lat:.3f}, {lon:.3f}): "
+        f"{format_time(parse_time(sounding['time']))} UTC at ({lat:.3f}, {lon:.3f}): "
         f"column {sounding.attrs['column']}, row {sounding.attrs['row']}",
         "",
     ]
@@ -67,9 +67,10 @@ def format_map(
     largest = np.abs(values[np.isfinite(values)]).max(initial=0)
     unit = 10.0 ** (math.floor(math.log10(largest)) - _DIGITS + 1) if largest else 1.0
     where = f", level {float(field['level']):g}" if "level" in field.coords else ""
+    about, units = field.attrs.get("long_name", variable), field.attrs.get("units", "")
+    when = format_time(parse_time(field["time"]))
     lines = [
-        f"{variable}, {field.attrs.get('long_name', variable)}{where}, "
-        f"{format_time(field['time'].values)} UTC, in {unit:g} {field.attrs.get('units', '')}".strip(),
+        f"{variable}, {about}{where}, {when} UTC, in {unit:g} {units}".strip(),
         grid.describe() + (f"; one in {stride} each way is shown" if stride > 1 else ""),
         "",
         _row("row", [str(column + 1) for column in range(0, grid.nx, stride)]),

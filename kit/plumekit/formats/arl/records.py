@@ -14,7 +14,7 @@ from plumekit.formats.arl.periods import Period, open_records, read_labels
 
 Record = tuple[Period, Slot]
 
-_BATCH_POINTS = 2**19  # unpacked together, so that the passes over them stay in the cache
+_BATCH_POINTS = 2**17  # unpacked together, so that the passes over them stay in the cache
 _MISSING = Scaling(0, 0.0, np.nan)
 _SMALL_RECORD = 2**15  # bytes; read whole and checked, even if few rows are wanted
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from plumekit.base.errors import SettingError
 from plumekit.base.grids import MapGrid, wrap_longitude
@@ -110,7 +111,12 @@ def _indices_in_box(
 
     def outline(low_x: float, high_x: float, low_y: float, high_y: float) -> np.ndarray:
         x, y = np.linspace(low_x, high_x, _EDGE_SAMPLES), np.linspace(low_y, high_y, _EDGE_SAMPLES)
-        sides = [(x, low_y), (x, high_y), (low_x, y), (high_x, y)]
+        sides: list[tuple[ArrayLike, ArrayLike]] = [
+            (x, low_y),
+            (x, high_y),
+            (low_x, y),
+            (high_x, y),
+        ]
         return np.hstack([np.broadcast_arrays(*side) for side in sides])
 
     lon, lat = outline(west, west + width, south, north)
