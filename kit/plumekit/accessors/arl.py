@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -80,3 +81,27 @@ class ArlAccessor:
     def write(self, path: PathLike, *, source: str | None = None) -> Path:
         """Write an ARL file. `source` is four characters that name the model."""
         return write_arl(self._dataset, path, source=source)
+
+    def plot(self, variable: str | None = None, **options: Any) -> Any:
+        """A map with contours and winds. The options are those of `plot.met_map`."""
+        from plumekit.plot import met_map
+
+        return met_map(self._dataset, variable, **options)
+
+    def plot_section(self, variable: str = "wind_speed", **options: Any) -> Any:
+        """A slice from `start` to `end`. The options are those of `plot.cross_section`."""
+        from plumekit.plot import cross_section
+
+        return cross_section(self._dataset, variable, **options)
+
+    def plot_sounding(self, **options: Any) -> Any:
+        """A skew-T diagram at `lat` and `lon`. The options are those of `plot.skew_t`."""
+        from plumekit.plot import skew_t
+
+        return skew_t(self._dataset, **options)
+
+    def plot_series(self, variable: str | None = None, **options: Any) -> Any:
+        """A field at `lat` and `lon` through time. The options are those of `plot.met_series`."""
+        from plumekit.plot import met_series
+
+        return met_series(self._dataset, variable, **options)

@@ -1,5 +1,7 @@
 """The `.plume` accessor."""
 
+from typing import Any
+
 import pandas as pd
 import xarray as xr
 
@@ -11,7 +13,7 @@ from plumekit.formats.results import require_result
 
 @xr.register_dataset_accessor("plume")
 class PlumeAccessor:
-    """Save and summarise a plume."""
+    """Save, summarise and plot a plume."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
@@ -44,3 +46,27 @@ class PlumeAccessor:
         from plumekit.runs.summaries import mass_on_grid
 
         return mass_on_grid(self._dataset)
+
+    def plot(self, **options: Any) -> Any:
+        """A map of concentration. The options are those of `plot.plume_map`."""
+        from plumekit.plot import plume_map
+
+        return plume_map(self._dataset, **options)
+
+    def plot_deposition(self, **options: Any) -> Any:
+        """A map of deposition. The options are those of `plot.deposition_map`."""
+        from plumekit.plot import deposition_map
+
+        return deposition_map(self._dataset, **options)
+
+    def plot_particles(self, **options: Any) -> Any:
+        """A map of the particles. The options are those of `plot.particle_map`."""
+        from plumekit.plot import particle_map
+
+        return particle_map(self._dataset, **options)
+
+    def plot_series(self, **options: Any) -> Any:
+        """The values at `lat` and `lon` through time. The options are those of `plot.plume_series`."""
+        from plumekit.plot import plume_series
+
+        return plume_series(self._dataset, **options)

@@ -1,5 +1,7 @@
 """The `.tracks` accessor."""
 
+from typing import Any
+
 import pandas as pd
 import xarray as xr
 
@@ -11,7 +13,7 @@ from plumekit.formats.tdump import write_tdump
 
 @xr.register_dataset_accessor("tracks")
 class TracksAccessor:
-    """Save and summarise trajectories."""
+    """Save, summarise and plot trajectories."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
@@ -42,3 +44,9 @@ class TracksAccessor:
         from plumekit.runs.summaries import track_table
 
         return track_table(self._dataset)
+
+    def plot(self, **options: Any) -> Any:
+        """A map over a panel of heights. The options are those of `plot.trajectory_map`."""
+        from plumekit.plot import trajectory_map
+
+        return trajectory_map(self._dataset, **options)
