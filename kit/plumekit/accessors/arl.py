@@ -8,8 +8,9 @@ import xarray as xr
 
 from plumekit.base.files import PathLike
 from plumekit.base.times import DurationLike, TimeLike
-from plumekit.formats.arl import gaps, printouts, selection, sounding, winds, write_arl
-from plumekit.formats.arl.inventory import Inventory, inventory
+
+if TYPE_CHECKING:
+    from plumekit.formats.arl.inventory import Inventory
 
 
 @xr.register_dataset_accessor("arl")
