@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -20,12 +20,14 @@ class ArlAccessor:
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
-    def inventory(self, *, checksums: bool = True) -> Inventory:
+    def inventory(self, *, checksums: bool = True) -> "Inventory":
         """A report of gaps, duplicate times, and missing and garbled records in the files.
 
         Checksums take a reading of every byte; without them, only labels are checked.
         """
-        return inventory(self._dataset, checksums=checksums)
+        from plumekit.formats.arl import inventory
+
+        return inventory.inventory(self._dataset, checksums=checksums)
 
     def fill_gaps(
         self, *, interval: DurationLike | None = None, longest: DurationLike = "24h"
@@ -38,10 +40,14 @@ class ArlAccessor:
             interval: The step of the result. By default, the longest on which all times fall.
             longest: The widest span between two whole times that may be bridged.
         """
+        from plumekit.formats.arl import gaps
+
         return gaps.fill_gaps(self._dataset, interval=interval, longest=longest)
 
     def between(self, *, start: TimeLike | None = None, end: TimeLike | None = None) -> xr.Dataset:
         """The times from `start` to `end` (UTC), both included. There must be at least one."""
+        from plumekit.formats.arl import selection
+
         return selection.between(self._dataset, start, end)
 
     def cut(self, *, lat: Sequence[float], lon: Sequence[float]) -> xr.Dataset:
@@ -51,6 +57,8 @@ class ArlAccessor:
             lat: (south, north) in degrees.
             lon: (west, east) in degrees east. (170, -170) and (350, 10) are 20 degrees wide.
         """
+        from plumekit.formats.arl import selection
+
         return selection.cut(self._dataset, lat, lon)
 
     def sounding(self, *, lat: float, lon: float, time: TimeLike | None = None) -> xr.Dataset:
@@ -59,6 +67,8 @@ class ArlAccessor:
         Earth-relative winds, pressure (hPa) and potential temperature (K) are added. The
         attributes `column` and `row` count from 1, as HYSPLIT does.
         """
+        from plumekit.formats.arl import sounding
+
         return sounding.sounding(self._dataset, lat, lon, time)
 
     def earth_winds(self) -> xr.Dataset:
@@ -66,6 +76,8 @@ class ArlAccessor:
 
         The result is in memory, so select the times and levels first on a large file.
         """
+        from plumekit.formats.arl import winds
+
         return winds.earth_winds(self._dataset)
 
     def text_map(
@@ -77,10 +89,14 @@ class ArlAccessor:
         width: int = 100,
     ) -> str:
         """One field as a table to print; by default the first time and the lowest level."""
+        from plumekit.formats.arl import printouts
+
         return printouts.format_map(self._dataset, variable, time, level, width)
 
     def write(self, path: PathLike, *, source: str | None = None) -> Path:
         """Write an ARL file. `source` is four characters that name the model."""
+        from plumekit.formats.arl import write_arl
+
         return write_arl(self._dataset, path, source=source)
 
     def plot(self, variable: str | None = None, **options: Any) -> Any:
