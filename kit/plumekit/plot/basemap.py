@@ -1,6 +1,6 @@
 """The static part of a map: land and sea or tiles, coasts, borders, the graticule and the axes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -41,9 +41,9 @@ def projection(crs: str) -> pyproj.Proj:
 
 def tile_layer(tiles: str) -> Plot:
     """Map tiles from a name in GeoViews' catalogue, or from a URL template."""
-    import geoviews
-
     if "://" not in tiles:
+        import geoviews
+
         catalogue = geoviews.tile_sources.tile_sources
         tiles = catalogue[require_choice("tiles", tiles, sorted(catalogue))].data
     return hv.Tiles(tiles)
@@ -69,12 +69,20 @@ def degree_ticks(**axes: str) -> tuple[Hook, Hook]:
     return for_bokeh, for_matplotlib
 
 
-def compose(view: "MapView", fields: Sequence[Plot], marks: Sequence[Plot]) -> Plot:
+def compose(
+    view: "MapView",
+    fields: Sequence[Plot],
+    marks: Sequence[Plot],
+    on_click: Callable[[float, float], object] | None,
+) -> Plot:
     """See `MapView.compose`."""
     left, bottom, right, top = view.extent
     land, lakes, borders = _geography(view)
     under = [_filled(view, land, LAND), _filled(view, lakes, SEA)]
-    over = [line(*borders[kind].T, view.dims, *_LINES[kind]) for kind in _LINES]
+    if on_click:
+        taps = hv.streams.Tap(source=under[0])
+        taps.add_subscriber(lambda x, y: on_click(*map(float, view.to_latlon(x, y))))
+    over = [line(borders[kind], view.dims, *_LINES[kind]) for kind in _LINES]
     options: dict[str, Any] = {"xaxis": None, "yaxis": None, "bokeh": {"hooks": []}}
     if view.crs is None:
         for_bokeh, for_matplotlib = degree_ticks(x="lon", y="lat")
@@ -84,8 +92,8 @@ def compose(view: "MapView", fields: Sequence[Plot], marks: Sequence[Plot]) -> P
     if view.tiles:
         options["bokeh"]["hooks"].append(_tile_hook(view.tiles))
     layers = [*under, *fields, *over, *marks]
-    limits = {"xlim": (left, right), "ylim": (bottom, top)}
-    return framed(layers, view.size, bgcolor=SEA, xlabel="", ylabel="", **limits, **options)
+    options |= {"xlim": (left, right), "ylim": (bottom, top), "xlabel": "", "ylabel": ""}
+    return framed(layers, view.size, bgcolor=SEA, **options)
 
 
 def _tile_hook(tiles: str) -> Hook:
@@ -95,8 +103,6 @@ def _tile_hook(tiles: str) -> Hook:
         figure = plot.state
         if not any(hasattr(renderer, "tile_source") for renderer in figure.renderers):
             figure.renderers.insert(0, hv.render(tile_layer(tiles), backend="bokeh").renderers[0])
-        for renderer in figure.renderers[1:3]:
-            renderer.visible = False
 
     return add
 
@@ -107,7 +113,7 @@ def _filled(view: "MapView", rings: np.ndarray, colour: str) -> Plot:
     return styled(
         hv.Polygons(shapes, view.dims),
         show_legend=False,
-        bokeh={"fill_color": colour, "line_color": None},
+        bokeh={"fill_color": colour, "line_color": None, "visible": not view.tiles},
         # Both, because the default of either can win, depending on the backend in use.
         mpl={"color": colour, "facecolor": colour, "edgecolor": colour, "linewidth": 0.3},
     )
@@ -173,7 +179,8 @@ def _graticule(view: "MapView") -> list[Plot]:
     ]
     names = [wording.longitude(points[0, 0]) for points in meridians]
     names += [wording.latitude(points[0, 1]) for points in parallels]
-    labels, inset = [], np.array([20, 9])
+    labels: list[tuple[float, float, str]] = []
+    inset, room = np.array([20, 9]), np.multiply(view.pixel, (38, 12))
     for number, (name, points) in enumerate(zip(names, meridians + parallels, strict=True)):
         xy = _on_map(view, [points])[:-1]
         pixels = (xy - view.extent[:2]) / view.pixel
@@ -181,6 +188,9 @@ def _graticule(view: "MapView") -> list[Plot]:
         if inside.size:
             is_meridian = number < len(meridians)
             rank = -np.abs(points[inside, 1]) if is_meridian else -pixels[inside, 0]
-            labels.append((*xy[inside[rank.argmax()]], name))
-    net = line(*_on_map(view, meridians + parallels).T, view.dims, GREY, 0.6, alpha=0.35)
-    return [net, texts(*zip(*labels, strict=True), view.dims, "#4a545e")] if labels else [net]
+            spot = xy[inside[rank.argmax()]]
+            if not any((np.abs(spot - label[:2]) < room).all() for label in labels):
+                labels.append((spot[0], spot[1], name))
+    net = line(_on_map(view, meridians + parallels), view.dims, GREY, 0.6, alpha=0.35)
+    x, y, words = zip(*labels, strict=True) if labels else ((), (), ())
+    return [net, texts(list(x), list(y), words, view.dims, "#4a545e")]

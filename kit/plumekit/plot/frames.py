@@ -56,7 +56,7 @@ def time_ticks() -> tuple[Hook, Hook]:
     """Bokeh and Matplotlib hooks that write the x axis as hours, with the date at midnight."""
 
     def for_bokeh(plot: Any, _: Any) -> None:
-        clock = dict.fromkeys(("minutes", "hourmin", "hours"), "%H:%M")
+        clock: dict[str, Any] = dict.fromkeys(("minutes", "hourmin", "hours"), "%H:%M")
         plot.state.xaxis[0].formatter = DatetimeTickFormatter(
             **clock, days="%d %b", context="%Y-%m-%d", context_which="start"
         )

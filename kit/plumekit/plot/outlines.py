@@ -74,6 +74,6 @@ def lines(kind: str, box: Box) -> list[np.ndarray]:
     pieces = []
     for _, points in _near(kind, box):
         # Continents are cut at 180 degrees, and Antarctica at 0 too. Those edges are not shores.
-        on_cut = (points[:, 0] % 180 == 0) | (points[:, 1] == -90)
+        on_cut = ((points[:, 0] % 180 == 0) | (points[:, 1] == -90)) & (kind == "gshhs")
         pieces += np.split(points, np.flatnonzero(on_cut[1:] & on_cut[:-1]) + 1)
     return _clipped([shapely.LineString(piece) for piece in pieces if len(piece) > 1], box)

@@ -83,8 +83,8 @@ def _pictures(plot: Plot, file_format: str, dpi: int) -> Iterator[bytes]:
     try:
         figure.set_dpi(dpi)
         crop = None
-        for key in keys or [None]:
-            if key is not None:
+        for key in keys or [()]:
+            if key:
                 drawing.update(key)
             if crop is None:
                 crop = figure.get_tightbbox().padded(_PADDING_INCHES)
@@ -128,7 +128,9 @@ def _page(plot: Plot, title: str, fps: float) -> str:
 def _player(drawing: Any, keys: list[tuple[Any, ...]], fps: float) -> Any:
     """Controls that hold each frame's data. HoloViews' own fetch style sheets from the network."""
     from bokeh.layouts import row
-    from bokeh.models import ColumnDataSource, CustomJS, Slider, Title, Toggle
+    from bokeh.models import ColumnDataSource, CustomJS
+    from bokeh.models.annotations import Title
+    from bokeh.models.widgets import Slider, Toggle
 
     sources, titles = (list(drawing.state.select({"type": t})) for t in (ColumnDataSource, Title))
     data, texts = [], []

@@ -44,10 +44,8 @@ def plume_map(
     if view is None and sides:
         view = MapView.around(plume, projection="latlon")
     elif view is None:
-        shown = with_dims(plume[["concentration"]], "layer").isel(layer=[field.layer_index])
-        view = MapView.around(
-            shown.assign_coords(source_lat=plume["source_lat"], source_lon=plume["source_lon"])
-        )
+        shown = plume.drop_vars("deposition", errors="ignore")
+        view = MapView.around(shown.isel(layer=field.layer_index, missing_dims="ignore"))
     if not sides:
         return _map(field, view, scale, time, animate, bar=True)
     if view.crs is not None:
@@ -145,7 +143,7 @@ def _side(
     def draw(time: TimeLike | None) -> Plot:
         values = field.at(time)[0]
         seen = values.max(axis=2 if upright else 1)[held.argmax(axis=0)]
-        seen = np.where(held.any(axis=0)[:, None], seen, np.nan)
+        seen = np.where(held.sum(axis=0)[:, None] > 0, seen, np.nan)
         if upright:
             bounds = (0, grid.y[0] - grid.dy / 2, ceiling, grid.y[-1] + grid.dy / 2)
             return raster.painted(raster.image(seen.T, bounds, dims), scale)
@@ -178,7 +176,7 @@ def _side(
         options |= {"xlabel": "", "title": "Largest value south to north"}
         for_bokeh, for_matplotlib = ([hook] for hook in degree_ticks(x="lon"))
     layers = [
-        line([], [], dims, INK, 1),
+        line(([], []), dims, INK, 1),
         still_or_moving(draw, field.periods[:, 1], time, animate),
         dots(hv.Points(source, dims), INK, 15, marker="star"),
     ]

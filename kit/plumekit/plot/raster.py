@@ -76,9 +76,10 @@ def painted(picture: Plot, scale: ColourScale, *, bar: bool = True) -> Plot:
     def add_tooltip(plot: Any, _: Any) -> None:
         """HoloViews' own tooltip keeps its first label when a DynamicMap changes the field."""
         if "tooltip" not in plot.handles:
-            renderers, formatters = [plot.handles["glyph_renderer"]], {"@image": "printf"}
             plot.handles["tooltip"] = HoverTool(
-                renderers=renderers, formatters=formatters, visible=False
+                renderers=[plot.handles["glyph_renderer"]],
+                formatters={"@image": "printf"},
+                visible=False,
             )
             plot.state.add_tools(plot.handles["tooltip"])
         plot.handles["tooltip"].tooltips = rows

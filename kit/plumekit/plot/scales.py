@@ -71,6 +71,7 @@ class ColourScale:
         if not (0 if self.log else -np.inf) < low < high < np.inf:
             rule = ", both above zero because the scale is logarithmic" if self.log else ""
             raise SettingError("limits", f"{self.limits!r} is not (low, high){rule}.")
+        object.__setattr__(self, "limits", (low, high))
 
     @property
     def colours(self) -> list[str]:
@@ -80,24 +81,34 @@ class ColourScale:
 
     def paint(self, element: Plot, *, bar: bool = True, hooks: tuple[Any, ...] = ()) -> Plot:
         """Colour an element by its value. `hooks` are for Bokeh."""
-        bar_options = {"width": 14, "padding": 8}
+        bar_options: dict[str, Any] = {"width": 14, "padding": 8}
         bar_options |= {"title_text_font_style": "normal", "title_text_font_size": "9pt"}
         return styled(
             element,
             cmap=self.colours,
-            clim=tuple(self.limits),
+            clim=self.limits,
             logz=self.log,
             clipping_colors={"NaN": _CLEAR, **({"min": _CLEAR} if self.log else {})},
             show_legend=False,
-            bokeh={"colorbar": bar, "colorbar_opts": bar_options, "hooks": list(hooks)}
-            | {"clabel": literal(self.label, "bokeh")},
+            bokeh={
+                "colorbar": bar,
+                "colorbar_opts": bar_options,
+                "hooks": [self._name_bar, *hooks],
+            },
             mpl={"hooks": [self._draw_bar] if bar else []},
         )
 
+    def _name_bar(self, plot: Any, _: Any) -> None:
+        """HoloViews' own label keeps the first units when a DynamicMap changes the field."""
+        if "colorbar" in plot.handles:
+            plot.handles["colorbar"].title = literal(self.label, "bokeh")
+
     def _draw_bar(self, plot: Any, _: Any) -> None:
         """HoloViews' own bar costs a drawing of the whole figure, and stays if the axes move."""
-        if "bar" in plot.handles:
+        if plot.handles.get("scale") == self:
             return
+        if "bar" in plot.handles:
+            plot.handles["bar"].ax.remove()
         from mpl_toolkits.axes_grid1.inset_locator import inset_axes
 
         axes = plot.handles["axis"]
@@ -109,4 +120,4 @@ class ColourScale:
         bar.outline.set(edgecolor=GREY, linewidth=0.7)
         bar.minorticks_off()
         slot.tick_params(labelsize=8.5, color=GREY)
-        plot.handles["bar"] = bar
+        plot.handles.update(bar=bar, scale=self)

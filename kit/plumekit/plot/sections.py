@@ -85,14 +85,14 @@ def cross_section(
     mixed = terrain + along(fields["mixing_depth"].values)
     layers += [
         area(distance, terrain, _DIMS, GROUND),
-        line(distance, mixed, _DIMS, INK, 1.6, dashed=True),
+        line((distance, mixed), _DIMS, INK, 1.6, dashed=True),
     ]
     subject = (
         f"{wording.quantity(fields[variable])}, {wording.place(*start)} to {wording.place(*end)}"
     )
     when = wording.period(source.times[index], source.times[index])
     return framed(
-        [line([], [], _DIMS, INK, 1), *layers],
+        [line(([], []), _DIMS, INK, 1), *layers],
         _SIZE,
         title=wording.title(met, subject, when, key),
         xlim=(0, kilometres),

@@ -96,7 +96,7 @@ def _series(
     rows = [(units, "@series_value{%.4g}"), ("time", "@when")]
     for_bokeh, for_matplotlib = time_ticks()
     return framed(
-        [line(*curve, _DIMS, CATEGORIES[0], 1.8), hoverable(points, rows, series_value="printf")],
+        [line(curve, _DIMS, CATEGORIES[0], 1.8), hoverable(points, rows, series_value="printf")],
         _SIZE,
         bokeh={"hooks": [for_bokeh]},
         mpl={"hooks": [for_matplotlib], "yformatter": "%.4g"},

@@ -83,10 +83,10 @@ class _Diagram:
             (moist - ZERO_CELSIUS, CATEGORIES[5], True, "moist adiabat"),
         ]
         isobars = [self.place(np.array([-250.0, 100]), np.array(float(p))) for p in _ISOBARS]
-        layers = [line(*joined(isobars).T, _DIMS, GREY, 0.6, alpha=0.45)]
+        layers = [line(joined(isobars), _DIMS, GREY, 0.6, alpha=0.45)]
         for curves, colour, dashed, label in families:
             x, y = joined([self.place(curve, pressure) for curve in curves]).T
-            layers.append(line(x, y, _DIMS, colour, 0.8, dashed=dashed, alpha=0.55, label=label))
+            layers.append(line((x, y), _DIMS, colour, 0.8, dashed=dashed, alpha=0.55, label=label))
         return layers
 
 
@@ -126,10 +126,10 @@ def skew_t(met: xr.Dataset, *, lat: float, lon: float, time: TimeLike | None = N
     left = right - diagram.width
 
     layers = diagram.background()
-    layers.append(line(x, y, _DIMS, CATEGORIES[1], 2.4, label="temperature"))
+    layers.append(line((x, y), _DIMS, CATEGORIES[1], 2.4, label="temperature"))
     if "humidity" in source.offers:
         layers.append(
-            line(*diagram.place(dew, pressure).T, _DIMS, CATEGORIES[0], 2.4, label="dew point")
+            line(diagram.place(dew, pressure), _DIMS, CATEGORIES[0], 2.4, label="dew point")
         )
     readings = {"hPa": pressure, "m above ground": height, "°C": celsius, "dew point, °C": dew}
     readings |= {

@@ -91,6 +91,7 @@ def _finish_bokeh(plot: Any, _: Any) -> None:
     # Without a graphics card, WebGL takes seconds a frame.
     figure.update(output_backend="canvas", sizing_mode=None, outline_line_color=GREY)
     figure.toolbar.logo = None
+    figure.min_border_right = 22  # room for the last tick's label
     if plot.yaxis == "left":
         figure.min_border_left = _AXIS_PIXELS  # so that stacked panels line up
     for axis in figure.axis:
@@ -163,8 +164,7 @@ def joined(pieces: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def line(
-    x: ArrayLike,
-    y: ArrayLike,
+    points: np.ndarray | tuple[ArrayLike, ArrayLike],
     dims: Sequence[str],
     colour: str,
     width: float,
@@ -173,9 +173,9 @@ def line(
     alpha: float = 1.0,
     label: str = "",
 ) -> Plot:
-    """A line `width` pixels wide, broken at NaN."""
+    """A line through (x, y) or rows of points, `width` pixels wide and broken at NaN."""
     return styled(
-        hv.Curve((x, y), *dims, label=label),
+        hv.Curve(points, *dims, label=label),
         color=colour,
         alpha=alpha,
         show_legend=bool(label),

@@ -156,7 +156,7 @@ class _Paths:
         for number, label in enumerate(self.labels):
             rows = np.flatnonzero(self.group == number)
             points = joined([_cut_at_seam(view, x[row], y[row]) for row in rows])
-            lines.append(line(*points.T, view.dims, CATEGORIES[number], label=label, **self._pen))
+            lines.append(line(points, view.dims, CATEGORIES[number], label=label, **self._pen))
         starts = view.markers(self.lat[self.first], self.lon[self.first])
         starts = styled(starts, title=self._title(marked=len(table) > 0))
         return hv.Overlay([*lines, self._dots(table, view.dims), starts])
@@ -188,7 +188,9 @@ class _Paths:
         for number in range(len(self.labels)):
             rows = gapped[self.group == number]
             colour = CATEGORIES[number]
-            layers.append(line(np.tile(times, len(rows)), rows.ravel(), dims, colour, **self._pen))
+            layers.append(
+                line((np.tile(times, len(rows)), rows.ravel()), dims, colour, **self._pen)
+            )
         low, high = np.nanmin(values), np.nanmax(values)
         spare = 0.08 * (high - low) + 10
         limits = (low - spare, high + spare) if vertical == "pressure" else (0, high + spare)

@@ -1,6 +1,6 @@
 """The window of a map: its projection, extent and size, and how data get into it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -114,7 +114,7 @@ class MapView:
         if tiles:
             if projection != "auto":
                 raise SettingError("tiles", "tiles come in Web Mercator only. Drop `projection`.")
-            basemap.tile_layer(tiles)
+            basemap.tile_layer(tiles)  # a wrong name is reported now, not when the map is shown
             crs = WEB_MERCATOR
         elif projection in ("north", "south"):
             pole = 90 if projection == "north" else -90
@@ -195,12 +195,18 @@ class MapView:
         points = hv.Points(self.project(np.ravel(lat), np.ravel(lon)), self.dims, group="Source")
         return dots(points, INK, 15, marker="star")
 
-    def compose(self, *fields: Plot, marks: Sequence[Plot] = ()) -> Plot:
+    def compose(
+        self,
+        *fields: Plot,
+        marks: Sequence[Plot] = (),
+        on_click: Callable[[float, float], object] | None = None,
+    ) -> Plot:
         """A map: land and sea, then `fields`, then coasts and borders, then `marks`.
 
         Any layer may be a DynamicMap. The rest is drawn once, and the title is a layer's own.
+        In a live Bokeh plot, `on_click(lat, lon)` is called with degrees in any projection.
         """
-        return basemap.compose(self, fields, marks)
+        return basemap.compose(self, fields, marks, on_click)
 
 
 def _forward(crs: str, lat: ArrayLike, lon: ArrayLike) -> Pair:

@@ -23,7 +23,7 @@ def barbs(places: Pair, winds: Pair, pixel: tuple[float, float], dims: list[str]
             for stroke in _barb_strokes(speed):
                 turned = np.array(stroke) * upwind
                 pieces.append(np.c_[x + turned.real * pixel[0], y + turned.imag * pixel[1]])
-    return line(*joined(pieces).T, dims, INK, 0.9, alpha=0.85)
+    return line(joined(pieces), dims, INK, 0.9, alpha=0.85)
 
 
 def _barb_strokes(speed: float) -> list[list[complex]]:
@@ -56,7 +56,8 @@ def contours(
     tracer = contour_generator(*places, np.ma.masked_invalid(values), line_type="Separate")
     corner = np.array([places[0].min(), places[1].min()])
     size = (np.array([places[0].max(), places[1].max()]) - corner) / pixel
-    pieces, spots, words = [], [], []
+    spots: list[np.ndarray] = []
+    pieces, words = [], []
     for level in levels:
         for piece in map(np.asarray, tracer.lines(level)):
             pieces.append(piece)
@@ -74,4 +75,4 @@ def contours(
     for spot in spots:  # break the lines under the labels
         points[(np.abs((points - corner) / pixel - spot) < (14, 6)).all(axis=1)] = np.nan
     x, y = (np.reshape(spots, (-1, 2)) * pixel + corner).T
-    return [line(*points.T, dims, INK, 0.9, alpha=0.6), texts(x, y, words, dims, INK)]
+    return [line(points, dims, INK, 0.9, alpha=0.6), texts(x, y, words, dims, INK)]

@@ -51,6 +51,6 @@ def longitude(degrees: float, _: object = None) -> str:
     return f"{abs(degrees):.7g}°{'' if abs(degrees) in (0, 180) else 'E' if degrees > 0 else 'W'}"
 
 
-def place(lat: float, lon: float) -> str:
+def place(lat: float | np.ndarray, lon: float | np.ndarray) -> str:
     """ "40°N 90°W"."""
     return f"{latitude(round(float(lat), 2))} {longitude(round(float(lon), 2))}"
