@@ -39,7 +39,7 @@ def _read(kind: str, resolution: str) -> _Shapes:
 def _near(kind: str, box: Box) -> list[tuple[int, np.ndarray]]:
     """(level, points) of the shapes that touch the box, moved by whole turns to lie in it."""
     west, south, east, north = box
-    shapes = _read(kind, "i" if north - south < 22 else "l" if north - south < 110 else "c")
+    shapes = _read(kind, "i" if north - south < 36 else "l" if north - south < 110 else "c")
     left, bottom, right, top = shapes.bounds.T
     smallest = (_SMALLEST_SHARE * _KILOMETRES_PER_DEGREE * (north - south)) ** 2
     wanted = (top >= south) & (bottom <= north) & ((shapes.areas < 0) | (shapes.areas > smallest))

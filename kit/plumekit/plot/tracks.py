@@ -175,14 +175,17 @@ class _Paths:
         dims, values = ["time", "vertical"], self.values(vertical)
         layers = []
         if vertical == "altitude":
-            # The ground differs from path to path, so each has its own, see-through.
+            # The ground differs from path to path, so each has its own, in a tint of its colour.
             grounds = self.values("terrain_height")
+            tints = (
+                [(colour, 0.14) for colour in CATEGORIES] if len(grounds) > 1 else [(GROUND, 0.7)]
+            )
             if len(grounds) > len(CATEGORIES):
                 grounds = np.array([np.fmin.reduce(grounds), np.fmax.reduce(grounds)])
-            shade = 0.6 / len(grounds) ** 0.7
-            for ground in grounds:
+                tints = [(GROUND, 0.35)] * 2
+            for ground, tint in zip(grounds, tints, strict=False):
                 known = np.isfinite(ground)
-                layers.append(area(self.times[known], ground[known], dims, GROUND, shade))
+                layers.append(area(self.times[known], ground[known], dims, *tint))
         times = np.append(self.times, self.times[-1])
         gapped = np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan)
         for number in range(len(self.labels)):
