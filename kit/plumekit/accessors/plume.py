@@ -66,7 +66,7 @@ class PlumeAccessor:
         return particle_map(self._dataset, **options)
 
     def plot_series(self, **options: Any) -> Any:
-        """The values at `lat` and `lon` through time. The options are those of `plot.plume_series`."""
+        """One place through time. The options are those of `plot.plume_series`."""
         from plumekit.plot import plume_series
 
         return plume_series(self._dataset, **options)

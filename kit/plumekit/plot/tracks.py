@@ -196,7 +196,7 @@ class _Paths:
             )
         low, high = np.nanmin(values), np.nanmax(values)
         spare = 0.08 * (high - low) + 10
-        limits = (low - spare, high + spare) if vertical == "pressure" else (0, high + spare)
+        limits = (low - spare, high + spare) if vertical == "pressure" else (0, 1.08 * high + 10)
         size, ticks = (view.size[0], _PANEL_PIXELS), time_ticks()
         return framed(
             [*layers, self._dots(table, dims)],
