@@ -1,4 +1,4 @@
-"""The three operations that numba does not spell, written as portable LLVM."""
+"""The few operations that numba does not spell, written as portable LLVM."""
 
 from typing import Any
 
@@ -20,6 +20,30 @@ def _reinterpret(source: types.Type, target: types.Type) -> Any:
 
 bits_of = _reinterpret(types.float32, types.int32)
 float_from_bits = _reinterpret(types.int32, types.float32)
+
+
+def _run_at(context: Any, builder: Any, kind: Any, value: Any, offset: Any, vector: Any) -> Any:
+    """A pointer to a vector's worth of a flat array, checked if numba checks bounds."""
+    array = context.make_array(kind)(context, builder, value)
+    if context.enable_boundscheck:
+        for index in (offset, builder.add(offset, offset.type(vector.count - 1))):
+            cgutils.do_boundscheck(context, builder, index, array.nitems)
+    return builder.bitcast(builder.gep(array.data, [offset]), vector.as_pointer())
+
+
+@intrinsic(prefer_literal=True)
+def copy_run(typing_context: Any, out: Any, at: Any, table: Any, start: Any, width: Any) -> Any:
+    """out[at : at + width] = table[start : start + width], as one load and one store."""
+    if not isinstance(width, types.IntegerLiteral):
+        return None
+    vector = ir.VectorType(ir.FloatType(), width.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        run = builder.load(_run_at(context, builder, table, *arguments[2:4], vector), align=4)
+        builder.store(run, _run_at(context, builder, out, *arguments[:2], vector), align=4)
+        return context.get_dummy_value()
+
+    return types.void(out, types.intp, table, types.intp, width), generate
 
 
 @intrinsic(prefer_literal=True)
@@ -44,13 +68,6 @@ def blend(
     vector = ir.VectorType(ir.FloatType(), width.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def run_at(kind: Any, value: Any, offset: Any) -> Any:
-            array = context.make_array(kind)(context, builder, value)
-            if context.enable_boundscheck:
-                for index in (offset, builder.add(offset, offset.type(vector.count - 1))):
-                    cgutils.do_boundscheck(context, builder, index, array.nitems)
-            return builder.bitcast(builder.gep(array.data, [offset]), vector.as_pointer())
-
         def spread(value: Any) -> Any:
             first = builder.insert_element(vector(ir.Undefined), value, cgutils.int32_t(0))
             zeros = ir.VectorType(cgutils.int32_t, vector.count)(None)
@@ -64,10 +81,12 @@ def blend(
         total = None
         for table in cgutils.unpack_tuple(builder, arguments[2]):
             for corner in corners:
-                run = builder.load(run_at(tables.dtype, table, corner), align=4)
+                run = builder.load(
+                    _run_at(context, builder, tables.dtype, table, corner, vector), align=4
+                )
                 term = builder.fmul(run, spread(next(shares)), flags=["contract"])
                 total = term if total is None else builder.fadd(total, term, flags=["contract"])
-        builder.store(total, run_at(out, arguments[0], arguments[1]), align=4)
+        builder.store(total, _run_at(context, builder, out, *arguments[:2], vector), align=4)
         return context.get_dummy_value()
 
     pair, eight = types.UniTuple(types.intp, 2), types.UniTuple(types.float32, 8)

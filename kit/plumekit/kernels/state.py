@@ -20,12 +20,18 @@ ACTIVE, LEFT_GRID, REACHED_TOP, UNUSED = 0, 1, 2, -1
 U, V, RATE, SURFACE = range(4)
 WIND_CHANNELS = 4
 
-# Channels of the column table. `STEEPNESS` is the column's largest |d sqrt(K) / dz|, in s**-0.5.
-CELL_WIDTH, CELL_LENGTH, SHRINK, VERTICAL_TIME_SCALE, STEEPNESS = range(5)
+# Channels of the column table. sigma_w**2 is the `mixing` profile over `DIVISOR`, so the profile may
+# be a variance or a diffusivity, whichever is to be interpolated. `STRONGEST` is its largest value.
+CELL_WIDTH, CELL_LENGTH, SHRINK, VERTICAL_TIME_SCALE, DIVISOR, STRONGEST = range(6)
 COLUMN_CHANNELS = 8
 
-# A profile of sqrt(K) is padded to a multiple of this many levels.
-PROFILE_RUN = 8
+# Channels of the eddy table: the variance of both horizontal components together, in m2 s-2, and
+# the largest (d sqrt(mixing) / dz)**2 that a particle above this level may meet in a step.
+HORIZONTAL_VARIANCE, STEEPEST = range(2)
+EDDY_CHANNELS = 2
+
+# A `mixing` profile is padded to a multiple of this many levels.
+PROFILE_RUN = 24
 
 
 class Particles(NamedTuple):
@@ -57,8 +63,8 @@ class Tables(NamedTuple):
 
     wind: np.ndarray  # level, channel
     column: np.ndarray  # channel
-    root_diffusivity: np.ndarray  # padded level: sqrt(K), m s**-0.5
-    horizontal_variance: np.ndarray  # level: the sum over both components, m2 s-2
+    mixing: np.ndarray  # padded level
+    eddy: np.ndarray  # level, channel
 
 
 class Domain(NamedTuple):
@@ -96,4 +102,6 @@ class Step(NamedTuple):
     follows_surface: bool
     turbulent: bool
     horizontal_time_scale: float  # s
+    hysplit_layer: float  # m; see `hysplit_mixing`. 0 keeps the time scale as it is.
+    hysplit_drift: bool  # whether to weaken the drift as HYSPLIT does
     key: np.uint64  # selects the step's random numbers

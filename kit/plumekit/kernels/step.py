@@ -204,7 +204,6 @@ def _advance_block(
             scratch.newborn,
             probes.exposure,
             step.horizontal_time_scale,
-            start_air,
             stencil,
             scratch.eddies,
         )
@@ -223,7 +222,7 @@ def _advance_block(
     _rise(z, end_air, scratch, first, second, domain, step)
 
     if step.turbulent:
-        _mix_and_probe(particles, probes, scratch, domain)
+        _mix_and_probe(particles, probes, scratch, domain, step)
     _arrive(particles, end, end_z, probes.exposure, domain)
 
 
@@ -261,7 +260,9 @@ def _rise(
 
 
 @stage
-def _mix_and_probe(particles: Particles, probes: Probes, scratch: _Scratch, domain: Domain) -> None:
+def _mix_and_probe(
+    particles: Particles, probes: Probes, scratch: _Scratch, domain: Domain, step: Step
+) -> None:
     """Add vertical turbulence to `scratch.end_z`, and record a random moment of the step.
 
     Sampling there gives an unbiased time mean, however many output cells a step crosses.
@@ -274,7 +275,7 @@ def _mix_and_probe(particles: Particles, probes: Probes, scratch: _Scratch, doma
         lift[i] = end_z[i] - z[i]
     air, height = scratch.start_air, probes.height
     stir_vertically(
-        end_z, particles.w, height, moment, probes.exposure, air, scratch.eddies, domain
+        end_z, particles.w, height, moment, probes.exposure, air, scratch.eddies, domain, step
     )
     column = air.column
     for i in range(BLOCK):

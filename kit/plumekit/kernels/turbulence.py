@@ -14,17 +14,22 @@ from numpy import float32, int32, uint32
 
 from plumekit.kernels.arithmetic import HALF, ONE, TWO, ZERO, clamp, hyperbolic_tangent
 from plumekit.kernels.compiler import scalar, stage
-from plumekit.kernels.interpolation import Air, Stencil, level_index, weights_of
-from plumekit.kernels.intrinsics import blend
+from plumekit.kernels.interpolation import Air, Stencil, level_height, weights_of
+from plumekit.kernels.intrinsics import blend, copy_run
 from plumekit.kernels.random import fill_normal
 from plumekit.kernels.state import (
     BLOCK,
     COLUMN_CHANNELS,
+    DIVISOR,
+    EDDY_CHANNELS,
+    HORIZONTAL_VARIANCE,
     PROFILE_RUN,
     SHRINK,
-    STEEPNESS,
+    STEEPEST,
+    STRONGEST,
     VERTICAL_TIME_SCALE,
     Domain,
+    Step,
     Tables,
 )
 
@@ -33,9 +38,12 @@ from plumekit.kernels.state import (
 SIGMA_CHANGE_PER_SUBSTEP = float32(0.2)
 LONGEST_SUBSTEP = float32(120.0)  # s
 MOST_SUBSTEPS = float32(2000.0)
+# HYSPLIT's sub-step is at most its time step, which varies. This is a usual one, in s.
+_HYSPLIT_STEP = float32(600.0)
 
 # Draw 0 of a stream picks the moment at which the particle is sampled.
 _HORIZONTAL_DRAW, _FIRST_VERTICAL_DRAW = 1, 3
+_TWO_LEVELS = 2 * EDDY_CHANNELS
 
 
 class Eddies(NamedTuple):
@@ -44,12 +52,15 @@ class Eddies(NamedTuple):
     streams: np.ndarray  # uint32
     noise: np.ndarray  # (2, BLOCK)
     profiles: np.ndarray  # BLOCK * padded levels
-    pairs: np.ndarray  # BLOCK * 2: a field at the levels below and above
+    two_levels: np.ndarray  # BLOCK * 2 * EDDY_CHANNELS
+    pairs: np.ndarray  # BLOCK * 2: the profile at the levels below and above
     position: np.ndarray  # uint32 index into `profiles`
+    index: np.ndarray  # fractional level
     count: np.ndarray  # sub-steps
     memory: np.ndarray
     forcing: np.ndarray
     stride: np.ndarray
+    drift: np.ndarray
     probe_substep: np.ndarray
 
 
@@ -60,11 +71,12 @@ def padded_levels(levels: int) -> int:
 
 @stage
 def new_eddies(domain: Domain) -> Eddies:
-    rows = np.empty((5, BLOCK), np.float32)
+    rows = np.empty((7, BLOCK), np.float32)
     return Eddies(
         np.empty(BLOCK, np.uint32),
         np.empty((2, BLOCK), np.float32),
         np.empty(BLOCK * padded_levels(domain.levels), np.float32),
+        np.empty(BLOCK * _TWO_LEVELS, np.float32),
         np.empty(BLOCK * 2, np.float32),
         np.empty(BLOCK, np.uint32),
         rows[0],
@@ -72,6 +84,8 @@ def new_eddies(domain: Domain) -> Eddies:
         rows[2],
         rows[3],
         rows[4],
+        rows[5],
+        rows[6],
     )
 
 
@@ -87,22 +101,17 @@ def langevin_factors(seconds: float32, time_scale: float32) -> tuple[float32, fl
 def sample_eddies(
     eddies: Eddies, stencil: Stencil, first: Tables, second: Tables, domain: Domain
 ) -> None:
-    """Each located particle's whole profile of sqrt(K), and the horizontal variance round it."""
-    size, levels = padded_levels(domain.levels), domain.levels
-    roots = (first.root_diffusivity, second.root_diffusivity)
-    variances = (first.horizontal_variance, second.horizontal_variance)
-    root_strides, variance_strides = (
-        (size, size * domain.columns),
-        (levels, levels * domain.columns),
-    )
+    """Each located particle's whole mixing profile, and the eddy table round it."""
     column, weights, level, _ = stencil
-    profiles, pairs = eddies.profiles, eddies.pairs
+    size, tables, out = domain.levels * EDDY_CHANNELS, (first.eddy, second.eddy), eddies.two_levels
     for i in range(BLOCK):
-        shares = weights_of(weights, i)
-        blend(pairs, 2 * i, variances, column[i] * levels + level[i], variance_strides, shares, 2)
-        start = column[i] * size
-        for k in range(0, size, PROFILE_RUN):
-            blend(profiles, i * size + k, roots, start + k, root_strides, shares, PROFILE_RUN)
+        start, strides = column[i] * size + level[i] * EDDY_CHANNELS, (size, size * domain.columns)
+        blend(out, i * _TWO_LEVELS, tables, start, strides, weights_of(weights, i), _TWO_LEVELS)
+    size, tables, out = padded_levels(domain.levels), (first.mixing, second.mixing), eddies.profiles
+    for k in range(0, size, PROFILE_RUN):
+        for i in range(BLOCK):
+            start, strides = column[i] * size + k, (size, size * domain.columns)
+            blend(out, i * size + k, tables, start, strides, weights_of(weights, i), PROFILE_RUN)
 
 
 @stage
@@ -112,18 +121,19 @@ def stir_horizontally(
     newborn: np.ndarray,
     seconds: np.ndarray,
     time_scale: float,
-    air: Air,
     stencil: Stencil,
     eddies: Eddies,
 ) -> None:
     """Update the turbulent velocities, and put their means over the step in `gusts` (2, BLOCK)."""
     fill_normal(eddies.noise[0], eddies.noise[1], eddies.streams, _HORIZONTAL_DRAW)
-    pairs, above, scale = eddies.pairs, stencil.above, float32(time_scale)
+    values, above, scale = eddies.two_levels, stencil.above, float32(time_scale)
     memory, forcing, stride, sigmas = eddies.memory, eddies.forcing, eddies.stride, eddies.count
     for i in range(BLOCK):
         memory[i], forcing[i], length = langevin_factors(seconds[i], scale)
         stride[i] = HALF * length / seconds[i] if seconds[i] > ZERO else ZERO
-        sigmas[i] = np.sqrt(HALF * (pairs[2 * i] + above[i] * (pairs[2 * i + 1] - pairs[2 * i])))
+        at = i * _TWO_LEVELS + HORIZONTAL_VARIANCE
+        variance = values[at] + above[i] * (values[at + EDDY_CHANNELS] - values[at])
+        sigmas[i] = np.sqrt(HALF * variance)
     for axis in range(2):
         velocity, noise, gust = velocities[axis], eddies.noise[axis], gusts[axis]
         for i in range(BLOCK):
@@ -133,14 +143,32 @@ def stir_horizontally(
 
 
 @scalar
-def substep_count(seconds: float32, time_scale: float32, steepness: float32) -> float32:
-    """The sub-steps that keep h |d sigma_w / dz| under the limit, anywhere in the column.
+def hysplit_mixing(
+    time_scale: float32, largest_variance: float32, layer: float32
+) -> tuple[float32, float32]:
+    """The time scale with which HYSPLIT's particles in effect mix, and the share of drift they get.
 
-    The count must not depend on the particle's own height, or particles would gather where their
-    steps are short. h is at most dt and at most sqrt(2 T dt), so either bound is enough.
+    HYSPLIT holds each velocity for a sub-step d = dz**2 / (8 sigma_w**2 T), set by the depth of its
+    lowest `layer` and the column's largest variance. Summing the correlated displacements gives the
+    diffusivity sigma_w**2 (d / 2) coth(d / 2T). In stable air d is far longer than T. Its drift does
+    not grow to match, so its particles gather where the turbulence is weak.
+    """
+    held = layer * layer / (float32(8) * largest_variance * time_scale)
+    ratio = clamp(HALF * clamp(held, ZERO, _HYSPLIT_STEP) / time_scale, float32(1e-6), float32(1e6))
+    tangent = hyperbolic_tangent(ratio)
+    memory, gain = (ONE - tangent) / (ONE + tangent), ratio / tangent
+    return time_scale * gain, (ONE + ratio * (TWO * memory - ONE)) / gain
+
+
+@scalar
+def substep_count(seconds: float32, time_scale: float32, steepness: float32) -> float32:
+    """The sub-steps that keep h |d sigma_w / dz| under the limit, wherever the particle goes.
+
+    They are all equally long, or particles would gather where their sub-steps are short. h is
+    at most dt and at most sqrt(2 T dt), so either bound is enough.
     """
     reach = SIGMA_CHANGE_PER_SUBSTEP / (steepness + float32(1e-6))
-    ballistic, diffusive = reach * np.sqrt(time_scale), HALF * reach * reach
+    ballistic, diffusive = reach, HALF * reach * reach / time_scale
     longest = clamp(ballistic if ballistic > diffusive else diffusive, ZERO, LONGEST_SUBSTEP)
     return np.ceil(clamp(seconds / longest, ZERO, MOST_SUBSTEPS))
 
@@ -155,18 +183,24 @@ def stir_vertically(
     air: Air,
     eddies: Eddies,
     domain: Domain,
+    step: Step,
 ) -> None:
     """Take the step's vertical sub-steps, and note the height at `probe_moment` (0 to 1) of it."""
     count, memory, forcing, stride = eddies.count, eddies.memory, eddies.forcing, eddies.stride
-    column, probe_substep = air.column, eddies.probe_substep
+    column, drift, probe_substep = air.column, eddies.drift, eddies.probe_substep
+    values, layer = eddies.two_levels, float32(step.hysplit_layer)
     for i in range(BLOCK):
         at = i * COLUMN_CHANNELS
-        time_scale = column[at + VERTICAL_TIME_SCALE]
-        count[i] = substep_count(seconds[i], time_scale, column[at + STEEPNESS])
+        scale = ONE / column[at + DIVISOR]
+        largest = column[at + STRONGEST] * scale
+        time_scale, drift_share = hysplit_mixing(column[at + VERTICAL_TIME_SCALE], largest, layer)
+        steepness = np.sqrt(values[i * _TWO_LEVELS + STEEPEST] * scale)
+        count[i] = substep_count(seconds[i], time_scale, steepness)
         substep = seconds[i] / (count[i] if count[i] > ONE else ONE)
         memory[i], forcing[i], length = langevin_factors(substep, time_scale)
-        # The profiles hold sqrt(K) = sigma_w sqrt(T), and z is stretched by 1 / shrink.
-        stride[i] = length / (np.sqrt(time_scale) * column[at + SHRINK])
+        # Also turns sqrt(mixing) into sigma_w, and metres into terrain-following height.
+        stride[i] = length * np.sqrt(scale) / column[at + SHRINK]
+        drift[i] = stride[i] * (drift_share if step.hysplit_drift else ONE)
     most = 0
     for i in range(BLOCK):
         probe_substep[i] = np.floor(probe_moment[i] * count[i] + HALF)
@@ -184,12 +218,19 @@ def stir_vertically(
 
 @stage
 def _look_up_profiles(z: np.ndarray, eddies: Eddies, domain: Domain) -> None:
-    position, size = eddies.position, padded_levels(domain.levels)
+    """Find each particle's fractional level, and its profile at the levels on either side."""
+    position, index, size = eddies.position, eddies.index, int32(padded_levels(domain.levels))
+    # Mixing is the same all through the lowest layer, so level 1 can stand for it.
+    first, highest = float32(level_height(1.0, domain)), float32(domain.levels - 1.001)
+    offset, vertex = float32(domain.offset), float32(domain.vertex)
+    per_metre = float32(1 / domain.curvature)
     for i in range(BLOCK):
-        position[i] = uint32(i * size + int32(level_index(z[i], domain)[1]))
-    profiles, next_up, pairs = eddies.profiles, eddies.profiles[1:], eddies.pairs
+        level = np.sqrt((z[i] - offset) * per_metre) + vertex if z[i] > first else HALF
+        index[i] = level = level if level < highest else highest
+        position[i] = int32(int32(i) * size) + int32(level)
+    profiles, pairs = eddies.profiles, eddies.pairs
     for i in range(BLOCK):
-        pairs[2 * i], pairs[2 * i + 1] = profiles[position[i]], next_up[position[i]]
+        copy_run(pairs, 2 * i, profiles, position[i], 2)
 
 
 @stage
@@ -198,15 +239,15 @@ def _substep(
 ) -> None:
     """One sub-step of w / sigma_w (Wilson, Legg and Thomson 1983), reflecting at ground and top."""
     count, memory, forcing, stride = eddies.count, eddies.memory, eddies.forcing, eddies.stride
-    pairs, top = eddies.pairs, float32(domain.top)
+    pairs, index, drift, top = eddies.pairs, eddies.index, eddies.drift, float32(domain.top)
     stretch, vertex = float32(2 * domain.curvature), float32(domain.vertex)
     for i in range(BLOCK):
-        index, below = level_index(z[i], domain)
-        rise = pairs[2 * i + 1] - pairs[2 * i]
-        root = pairs[2 * i] + (index - below) * rise
-        slope = rise / (stretch * ((index if index > ONE else ONE) - vertex))
+        lower = np.sqrt(pairs[2 * i])
+        rise = np.sqrt(pairs[2 * i + 1]) - lower
+        root = lower + (index[i] - np.floor(index[i])) * rise
+        slope = rise / (stretch * ((index[i] if index[i] > ONE else ONE) - vertex))
         # The drift up the gradient of sigma_w is what keeps a mixed layer mixed.
-        old = w[i] + stride[i] * slope
+        old = w[i] + drift[i] * slope
         new = memory[i] * old + forcing[i] * noise[i]
         path = HALF * stride[i] * (old + new)
         # sigma_w changes on the way. Where it is linear in height, the path is an exponential.

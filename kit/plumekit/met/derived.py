@@ -45,7 +45,11 @@ def derive_met(
     is at sea level, and `height` is its true height above ground.
     """
     source = as_source(met)
-    physics, grid, top = physics or Physics(), source.grid, parse_number(top, "top", *TOP_LIMITS, "m")
+    physics, grid, top = (
+        physics or Physics(),
+        source.grid,
+        parse_number(top, "top", *TOP_LIMITS, "m"),
+    )
     levels = Levels.to_suit(top, source.level_heights, physics.vertical_resolution)
     offered = fields.available(source)
     wanted = [variables] if isinstance(variables, str) else variables or offered

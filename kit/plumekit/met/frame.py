@@ -41,10 +41,16 @@ class Frame:
     """Fields in SI units on (row, column) or (row, column, level), each made when first used."""
 
     def __init__(
-        self, source: Source, index: int, patch: Patch, levels: Levels, physics: Physics
+        self,
+        source: Source,
+        index: int,
+        patch: Patch,
+        levels: Levels,
+        physics: Physics,
+        direction: int = 1,
     ) -> None:
         self.source, self.index, self.patch = source, index, patch
-        self.levels, self.physics = levels, physics
+        self.levels, self.physics, self.direction = levels, physics, direction
         self.columns = source.columns(index, patch.window)
         self.surface = self.columns.surface
         self.terrain_height = self.surface["terrain_height"]
@@ -56,7 +62,14 @@ class Frame:
             self.columns, self.height, self.roughness, physics.near_surface_fields
         )
 
-    def _at_height(self, field: np.ndarray, height: float) -> np.ndarray:
+    def previous(self) -> "Frame":
+        """The frame that the run passed before this one, or the next if there is none."""
+        index = self.index - self.direction
+        if not 0 <= index < self.source.times.size:
+            index = self.index + self.direction
+        return Frame(self.source, index, self.patch, self.levels, self.physics, self.direction)
+
+    def _at_height(self, field: np.ndarray, height: float | np.ndarray) -> np.ndarray:
         return at_index(field, self.levels.index(height / self.shrink))
 
     @cached_property
@@ -64,24 +77,20 @@ class Frame:
         return thermo.potential_temperature(self.profiles.temperature, self.profiles.pressure)
 
     @cached_property
-    def virtual_potential_temperature(self) -> np.ndarray:
-        humidity = self.profiles.specific_humidity
-        return thermo.virtual_temperature(self.potential_temperature, humidity)
-
-    @cached_property
     def _surface_layer_theta(self) -> np.ndarray:
-        return self._at_height(self.virtual_potential_temperature, SURFACE_LAYER_TOP)
+        return self._at_height(self.potential_temperature, SURFACE_LAYER_TOP)
 
     @cached_property
     def scales(self) -> SurfaceScales:
         theta = self._surface_layer_theta
-        u, v = (self._at_height(wind, SURFACE_LAYER_TOP) for wind in self.profiles.winds)
         if self.physics.stability == "fluxes" and surface_layer.has_fluxes(self.surface):
             density = self._at_height(self.profiles.density, SURFACE_LAYER_TOP)
-            return surface_layer.scales_from_fluxes(self.surface, np.hypot(u, v), density, theta)
+            speed = self.profiles.lowest_speed
+            return surface_layer.scales_from_fluxes(self.surface, speed, density, theta)
+        u, v = (self._at_height(wind, SURFACE_LAYER_TOP) for wind in self.profiles.winds)
         u10, v10, theta10 = (
             self._at_height(field, WIND_HEIGHT)
-            for field in (*self.profiles.winds, self.virtual_potential_temperature)
+            for field in (*self.profiles.winds, self.potential_temperature)
         )
         shear, depth = np.hypot(u - u10, v - v10), SURFACE_LAYER_TOP - WIND_HEIGHT
         return surface_layer.scales_from_profile(
@@ -95,7 +104,7 @@ class Frame:
             return np.full_like(self.shrink, method)
         depth = self.surface.get("mixing_depth") if method == "file" else None
         if depth is None:
-            theta = self.virtual_potential_temperature[..., 1:]
+            theta = self.potential_temperature[..., 1:]
             depth = surface_layer.mixing_depth_from_temperature(theta, self.height[..., 1:])
         return np.maximum(depth, self.physics.minimum_mixing_depth)
 
@@ -110,10 +119,13 @@ class Frame:
         if physics.turbulence == "none":
             still = np.zeros_like(self.height)
             return Turbulence(still, still, np.full_like(self.shrink, physics.stable_time_scale))
+        # Above the data HYSPLIT holds the potential temperature, so the air there counts as neutral.
+        theta, data_top = self.potential_temperature, self.profiles.data_top
+        held = self._at_height(theta, data_top)[..., None]
         return column_turbulence(
             self.height,
             self.profiles.winds,
-            self.virtual_potential_temperature,
+            np.where(self.height > data_top[..., None], held, theta),
             self.scales,
             self.convective_velocity,
             self.mixing_depth,

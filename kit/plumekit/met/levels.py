@@ -34,7 +34,7 @@ class Levels:
         """The coarsest levels that outnumber the data's, or with resolution "fine" the finest."""
         # The ground counts as a level of the data, and so do two above the counted height.
         needed = 1 + min(np.count_nonzero(data_heights <= _COUNTED_HEIGHT) + 2, data_heights.size)
-        enough = [s for s in SPACINGS if cls(_COUNTED_HEIGHT, s).heights.size - 1 > needed]
+        enough = [s for s in SPACINGS if cls(top, s).usual_count - 1 > needed]
         return cls(top, enough[0] if enough and resolution != "fine" else SPACINGS[-1])
 
     @property
@@ -42,6 +42,11 @@ class Levels:
         """(a, k0, z0) such that level k lies at a (k - k0)**2 + z0."""
         a, b, c = self.spacing
         return float(a), -b / (2 * a), c - b * b / (4 * a)
+
+    @property
+    def usual_count(self) -> int:
+        """How many levels there would be under HYSPLIT's usual top."""
+        return int(self.index(np.array(_COUNTED_HEIGHT))) + 2
 
     @cached_property
     def heights(self) -> np.ndarray:

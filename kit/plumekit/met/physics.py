@@ -6,18 +6,24 @@ from plumekit.base.errors import require_choice
 from plumekit.base.numbers import parse_number
 
 TURBULENCE_SCHEMES = ("kantha_clayson", "none")
+VERTICAL_MIXING = ("well_mixed", "hysplit", "exact")
 STABILITY_METHODS = ("fluxes", "profiles")
 MIXING_DEPTH_METHODS = ("file", "temperature")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Physics:
-    """How the boundary layer and its turbulence are derived. The defaults are HYSPLIT 5's.
+    """How the boundary layer and its turbulence are derived. The schemes are HYSPLIT 5's.
 
     Attributes
     ----------
     turbulence
         "kantha_clayson", or "none" for transport by the mean wind alone.
+    vertical_mixing
+        "well_mixed" mixes as strongly as HYSPLIT's numerics do, which at night is several times
+        what the time scales imply, and keeps an even cloud even. "hysplit" also copies its habit of
+        gathering particles where turbulence is weak; CONTROL files run so. "exact" solves the
+        Langevin equation with the time scales as given.
     stability
         "fluxes" takes u* and L from the file's surface fluxes, and from its profiles if it has
         none. "profiles" always uses the profiles.
@@ -38,6 +44,7 @@ class Physics:
     """
 
     turbulence: str = "kantha_clayson"
+    vertical_mixing: str = "well_mixed"
     stability: str = "fluxes"
     mixing_depth: str | float = "file"
     minimum_mixing_depth: float = 150.0
@@ -50,6 +57,7 @@ class Physics:
 
     def __post_init__(self) -> None:
         require_choice("turbulence", self.turbulence, TURBULENCE_SCHEMES)
+        require_choice("vertical_mixing", self.vertical_mixing, VERTICAL_MIXING)
         require_choice("stability", self.stability, STABILITY_METHODS)
         require_choice("vertical_resolution", self.vertical_resolution, ("auto", "fine"))
         ranges = {

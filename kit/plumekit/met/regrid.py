@@ -51,6 +51,10 @@ class Profiles:
         """The value on the source's first level above the ground."""
         return np.take_along_axis(values, self._lowest, axis=-1)[..., 0]
 
+    @property
+    def lowest_speed(self) -> np.ndarray:
+        return np.hypot(self._at_lowest(self._columns.u), self._at_lowest(self._columns.v))
+
     @cached_property
     def winds(self) -> tuple[np.ndarray, np.ndarray]:
         """Linear in height down to the 10 m wind, which is held below that.

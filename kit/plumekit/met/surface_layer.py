@@ -67,7 +67,7 @@ def has_fluxes(surface: Mapping[str, np.ndarray]) -> bool:
 def scales_from_fluxes(
     surface: Mapping[str, np.ndarray], speed: np.ndarray, density: np.ndarray, theta: np.ndarray
 ) -> SurfaceScales:
-    """From the source's fluxes and the air at the top of the surface layer."""
+    """From the source's fluxes. `speed` is on its lowest level, to which its drag law refers."""
     if "friction_velocity" in surface:
         velocity = surface["friction_velocity"]
     elif "stress" in surface:
@@ -124,8 +124,7 @@ def convective_velocity(
 
 
 def mixing_depth_from_temperature(theta: np.ndarray, height: np.ndarray) -> np.ndarray:
-    """The greatest height at which potential temperature is within 2 K of the column's least."""
+    """The highest level whose potential temperature is within 2 K of the column's least."""
     limit = theta.min(axis=-1) + INVERSION_STRENGTH
     highest = theta.shape[-1] - 1 - (theta[..., ::-1] <= limit[..., None]).argmax(axis=-1)
-    inside, outside = at_index(theta, highest), at_index(theta, highest + 1)
-    return at_index(height, highest + (limit - inside) / np.maximum(outside - inside, 1e-3))
+    return at_index(height, highest)

@@ -7,8 +7,12 @@ from plumekit.kernels import state
 from plumekit.kernels.state import Domain, Tables
 from plumekit.met.frame import Frame, Patch
 from plumekit.met.levels import Levels
+from plumekit.met.physics import Physics
 from plumekit.met.turbulence import Turbulence
 from plumekit.met.vertical_motion import VerticalMotion
+
+# Turbulence seldom lifts a particle further than this in one step, in m.
+_REACH = 1000.0
 
 
 def kernel_domain(patch: Patch, levels: Levels) -> Domain:
@@ -51,11 +55,24 @@ def kernel_tables(frame: Frame, motion: VerticalMotion, turbulence: Turbulence |
         unused = np.empty(0, np.float32)
         return Tables(wind.ravel(), column.ravel(), unused, unused)
 
-    # Interpolating sqrt(K) rather than sigma_w keeps K right where the time scale changes.
-    root = np.sqrt(turbulence.vertical_variance * turbulence.vertical_time_scale[..., None])
-    column[..., state.VERTICAL_TIME_SCALE] = turbulence.vertical_time_scale
-    column[..., state.STEEPNESS] = np.abs(np.diff(root) / np.diff(frame.height)).max(axis=-1)
+    # HYSPLIT interpolates the variance. Where the time scale changes, at dawn and dusk, that mixes
+    # more than either neighbour does; interpolating the diffusivity does not.
+    time_scale = turbulence.vertical_time_scale
+    divisor = time_scale if frame.physics.vertical_mixing == "exact" else np.ones_like(time_scale)
+    mixing = turbulence.vertical_variance * divisor[..., None]
+    column[..., state.VERTICAL_TIME_SCALE], column[..., state.DIVISOR] = time_scale, divisor
+    column[..., state.STRONGEST] = mixing[..., : frame.levels.usual_count].max(axis=-1)
     padded = np.zeros((*shape[:2], shape[2] + -shape[2] % state.PROFILE_RUN), np.float32)
-    padded[..., : shape[2]] = root
-    horizontal = np.ascontiguousarray(turbulence.horizontal_variance, np.float32)
-    return Tables(wind.ravel(), column.ravel(), padded.ravel(), horizontal.ravel())
+    padded[..., : shape[2]] = mixing
+    eddy = np.empty((*shape, state.EDDY_CHANNELS), np.float32)
+    eddy[..., state.HORIZONTAL_VARIANCE] = turbulence.horizontal_variance
+    steepness = (np.diff(np.sqrt(mixing)) / np.diff(frame.height)) ** 2
+    heights = frame.levels.heights
+    within_reach = np.minimum(heights.searchsorted(heights + _REACH), heights.size - 1) - 1
+    eddy[..., state.STEEPEST] = np.maximum.accumulate(steepness, axis=-1)[..., within_reach]
+    return Tables(wind.ravel(), column.ravel(), padded.ravel(), eddy.ravel())
+
+
+def hysplit_layer(levels: Levels, physics: Physics) -> float:
+    """The depth in m that sets HYSPLIT's vertical sub-step, or 0 if its effect is not wanted."""
+    return float(levels.heights[2] - levels.heights[1]) * (physics.vertical_mixing != "exact")

@@ -6,7 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from plumekit.base.constants import GRAVITY
+from plumekit.base.times import seconds
 from plumekit.met.frame import Frame
+from plumekit.met.levels import FLAT_HEIGHT
+
+# HYSPLIT's limit on motion along a surface: 0.005 of the model's depth a minute, in m/s.
+_FASTEST_SLIDE = 0.005 * FLAT_HEIGHT / 60
 
 
 class VerticalMotion(NamedTuple):
@@ -74,6 +79,24 @@ def isentropic(frame: Frame) -> VerticalMotion:
     return _conserving(_rising(frame.potential_temperature, frame, 1e-4))
 
 
+def isentropic_as_hysplit(frame: Frame) -> VerticalMotion:
+    """HYSPLIT's way (ARL-224): the velocity that would keep potential temperature, on the grid.
+
+    Its tendency lags by half a met interval, and nothing brings air back to its surface, so the
+    potential temperature drifts by a kelvin or two a day.
+    """
+    previous, times = frame.previous(), frame.source.times
+    theta = frame.potential_temperature[..., 1:]
+    interval = seconds(times[frame.index] - times[previous.index])
+    change = (theta - previous.potential_temperature[..., 1:]) / interval
+    for axis, wind, size in zip((1, 0), frame.profiles.winds, frame.patch.cell_size, strict=True):
+        change += wind[..., 1:] * np.gradient(theta, axis=axis) / size[..., None]
+    gradient = np.gradient(theta, axis=2) / np.gradient(frame.levels.heights[1:])
+    rate = np.divide(-change, gradient, out=np.zeros_like(change), where=gradient != 0)
+    rate = rate.clip(-_FASTEST_SLIDE, _FASTEST_SLIDE)
+    return VerticalMotion(np.concatenate([rate[..., :1], rate], axis=-1))
+
+
 def constant_density(frame: Frame) -> VerticalMotion:
     """Air keeps its density, as a constant-volume balloon does."""
     return _conserving(_rising(-frame.profiles.density, frame, 1e-6))
@@ -95,6 +118,7 @@ METHODS: dict[str, Callable[[Frame], VerticalMotion]] = {
     "data_pressure": from_data_in_pressure,
     "isobaric": isobaric,
     "isentropic": isentropic,
+    "isentropic_hysplit": isentropic_as_hysplit,
     "constant_density": constant_density,
     "isosigma": isosigma,
     "divergence": from_divergence,

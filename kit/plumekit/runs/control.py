@@ -24,7 +24,14 @@ from plumekit.runs.release import Release
 from plumekit.runs.setup_settings import KEYS_OF_ARGUMENTS, Setup
 from plumekit.runs.trajectories import trajectories
 
-_VERTICAL_MOTIONS = ("data", "isobaric", "isentropic", "constant_density", "isosigma", "divergence")
+_VERTICAL_MOTIONS = (
+    "data",
+    "isobaric",
+    "isentropic_hysplit",
+    "constant_density",
+    "isosigma",
+    "divergence",
+)
 _SAMPLING = ("mean", "snapshot", "maximum")
 # The CONTROL item that an argument comes from.
 _ITEMS = {"start": "start", "duration": "hours", "top": "model_top", "met": "met_files"}

@@ -86,6 +86,7 @@ class Setup:
         randomness = self.take("krand", lambda value: 0 <= value <= 3)
         return Physics(
             turbulence="none" if randomness == 3 else "kantha_clayson",
+            vertical_mixing="hysplit",
             stability="fluxes" if stability == 1 else "profiles",
             mixing_depth={0: "file", 1: "temperature"}.get(depth, depth),
             minimum_mixing_depth=self.take("kmix0", lambda value: value > 0),

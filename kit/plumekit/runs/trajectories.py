@@ -67,6 +67,7 @@ def trajectories(
     vertical_motion
         "data" (HYSPLIT 5's use of omega), "data_pressure" (omega changes the pressure),
         "isobaric", "isentropic", "constant_density", "isosigma" or "divergence".
+        "isentropic_hysplit" drifts off its surface as HYSPLIT does; CONTROL files run so.
     combine
         "all" starts every height at every place at every time, with heights varying fastest.
         "paired" takes the first of each list together, then the second, and so on.

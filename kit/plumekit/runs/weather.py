@@ -102,7 +102,9 @@ class Weather:
         if rank not in self._held:
             assert self._patch is not None
             index = int(self._order[rank])
-            frame = Frame(self.source, index, self._patch, self.levels, self.physics)
+            frame = Frame(
+                self.source, index, self._patch, self.levels, self.physics, self.clock.direction
+            )
             self._held[rank] = _Held(frame, self.method, self.turbulent)
         return self._held[rank]
 

@@ -49,6 +49,7 @@ VERTICAL_MOTIONS = {
     "data_pressure": "OMEGA",
     "data": "OMEGA",
     "isobaric": "ISOBARIC",
+    "isentropic_hysplit": "THETA",
     "isentropic": "THETA",
     "constant_density": "DENSITY",
     "isosigma": "ISOSIGMA",
