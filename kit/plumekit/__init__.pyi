@@ -5,6 +5,7 @@ from .base.errors import MetError as MetError
 from .base.errors import PlumekitError as PlumekitError
 from .base.errors import PlumekitWarning as PlumekitWarning
 from .base.errors import SettingError as SettingError
+from .base.exercises import check_answer as check_answer
 from .formats.arl import open_arl as open_arl
 from .formats.cdump import open_cdump as open_cdump
 from .formats.netcdf import open_result as open_result

@@ -8,6 +8,7 @@ import click
 from plumekit.base.errors import PlumekitError, PlumekitWarning
 from plumekit.base.version import __version__
 from plumekit.cli.arl import arl
+from plumekit.cli.lab import lab
 from plumekit.cli.runs import demo, run
 
 
@@ -28,7 +29,7 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     click.echo(f"Warning: {message}", err=True)
 
 
-@click.group(cls=_Commands, commands=[demo, run, arl])
+@click.group(cls=_Commands, commands=[demo, lab, run, arl])
 @click.help_option("-h", "--help")
 @click.version_option(__version__, prog_name="plumekit")
 def main() -> None:
