@@ -32,17 +32,44 @@ def demo(named: tuple[str, ...], more: tuple[str, ...], output_dir: Path) -> Non
 
 
 @click.command()
-@click.argument("control", type=click.Path(path_type=Path), default="CONTROL")
-@click.option("--output-dir", type=_FOLDER, help="Write here, not where CONTROL says.")
-@click.option("--netcdf", is_flag=True, help="Also save each result as NAME.nc.")
+@click.argument("file", type=click.Path(path_type=Path), default="CONTROL")
+@click.option("--output-dir", type=_FOLDER, help="Write here, not where FILE says or lies.")
+@click.option("--netcdf", is_flag=True, help="Also save each result of a CONTROL as NAME.nc.")
 @click.option("--max-gap", metavar="TIME", help="Interpolate across gaps up to this, such as 6h.")
-def run(control: Path, output_dir: Path | None, netcdf: bool, max_gap: str | None) -> None:
-    """Run a HYSPLIT CONTROL file, with the SETUP.CFG beside it."""
+def run(file: Path, output_dir: Path | None, netcdf: bool, max_gap: str | None) -> None:
+    """Run a scenario, or a HYSPLIT CONTROL file with the SETUP.CFG beside it.
+
+    The content tells which FILE is. A scenario NAME.toml gives NAME_plume.nc or
+    NAME_trajectories.nc.
+    """
     from plumekit.formats.netcdf import save_result
     from plumekit.runs.control import run_control
+    from plumekit.runs.scenario_file import is_scenario
 
-    for path, result in run_control(control, output_dir=output_dir, max_gap=max_gap).items():
+    if is_scenario(file):
+        _run_scenario(file, output_dir or file.parent, max_gap)
+        return
+    for path, result in run_control(file, output_dir=output_dir, max_gap=max_gap).items():
         click.echo(f"Wrote {path}")
         if netcdf:
             save_result(result, f"{path}.nc")
             click.echo(f"Wrote {path}.nc")
+
+
+def _run_scenario(file: Path, folder: Path, max_gap: str | None) -> None:
+    from dataclasses import replace
+
+    from plumekit.base.files import require_writable
+    from plumekit.formats.netcdf import save_result
+    from plumekit.runs.scenario import Scenario
+    from plumekit.runs.scenario_file import naming
+
+    scenario = Scenario.load(file)
+    if max_gap is not None:
+        scenario = replace(scenario, options={**scenario.options, "max_gap": max_gap})
+    output = folder / f"{file.stem}_{scenario.kind}.nc"
+    require_writable(output)
+    with naming(file):
+        result = scenario.run()
+    save_result(result, output)
+    click.echo(f"Wrote {output}")

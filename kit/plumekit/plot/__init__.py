@@ -1,19 +1,21 @@
 """Plots of plumes, trajectories and meteorology: HoloViews objects for Bokeh and Matplotlib."""
 
 from plumekit.plot import output as _output
+from plumekit.plot.met_fields import field_names
 from plumekit.plot.met_maps import met_layer, met_map
 from plumekit.plot.output import save, to_png
 from plumekit.plot.plumes import deposition_map, particle_map, plume_layer, plume_limits, plume_map
 from plumekit.plot.sections import cross_section
 from plumekit.plot.series import met_series, plume_series
 from plumekit.plot.sounding import skew_t
-from plumekit.plot.tracks import trajectory_layer, trajectory_map
+from plumekit.plot.tracks import trajectory_heights, trajectory_layer, trajectory_map
 from plumekit.plot.view import MapView
 
 __all__ = [
     "MapView",
     "cross_section",
     "deposition_map",
+    "field_names",
     "met_layer",
     "met_map",
     "met_series",
@@ -25,6 +27,7 @@ __all__ = [
     "save",
     "skew_t",
     "to_png",
+    "trajectory_heights",
     "trajectory_layer",
     "trajectory_map",
 ]

@@ -85,13 +85,19 @@ def plume_layer(
 
 
 def plume_limits(
-    *plumes: xr.Dataset, variable: str = "concentration", species: str | None = None
+    *plumes: xr.Dataset,
+    variable: str = "concentration",
+    species: str | None = None,
+    whole_run: bool = False,
 ) -> Limits:
-    """`limits` for one colour scale over all the times and layers of one or more plumes."""
+    """`limits` for one colour scale over all the times and layers of one or more plumes.
+
+    With `whole_run` they suit maps that are drawn without a `time`.
+    """
     fields = [PlumeField(plume, variable, species) for plume in plumes]
     if len({field.units for field in fields}) != 1:
         raise SettingError("plumes", "give one or more plumes, all in the same units.")
-    lows, highs = zip(*(field.scale(None).limits for field in fields), strict=True)
+    lows, highs = zip(*(field.scale(None, whole_run).limits for field in fields), strict=True)
     return min(lows), max(highs)
 
 

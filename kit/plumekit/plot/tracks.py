@@ -61,25 +61,44 @@ def trajectory_map(
     """
     paths = _Paths(tracks, marks)
     view = view or MapView.around(tracks)
-    if vertical == "auto":
-        vertical = "altitude" if "terrain_height" in tracks else "height"
     if vertical is None:
         return view.compose(marks=[paths.on_map(view, paths.marks(view, "height"))])
-    require_choice("vertical", vertical, _VERTICAL_LABELS)
-    needed = "terrain_height" if vertical == "altitude" else vertical
-    if needed not in tracks:
-        raise SettingError("vertical", f'these trajectories have no {needed}. Use "height".')
+    vertical = _usable_vertical(tracks, vertical)
     table = paths.marks(view, vertical)
     main = view.compose(marks=[paths.on_map(view, table)])
     return arranged([main, paths.profile(view, table, vertical)], columns=1)
 
 
 def trajectory_layer(
-    tracks: xr.Dataset, view: MapView, *, marks: DurationLike | None = None
+    tracks: xr.Dataset, view: MapView, *, marks: DurationLike | None = None, legend: bool = True
 ) -> Plot:
-    """The lines, marks and starts of `trajectory_map` alone, for `MapView.compose`."""
+    """The lines, marks and starts of `trajectory_map` alone, for `MapView.compose`.
+
+    Without the `legend`, one DynamicMap can show any trajectories in turn.
+    """
     paths = _Paths(tracks, marks)
+    if not legend:
+        paths.labels = [""] * len(CATEGORIES)
     return paths.on_map(view, paths.marks(view, "height"))
+
+
+def trajectory_heights(
+    tracks: xr.Dataset, *, vertical: str = "auto", marks: DurationLike | None = None
+) -> Plot:
+    """The panel of heights of `trajectory_map` alone, with a legend."""
+    paths = _Paths(tracks, marks)
+    view, vertical = MapView.around(tracks), _usable_vertical(tracks, vertical)
+    return paths.profile(view, paths.marks(view, vertical), vertical, alone=True)
+
+
+def _usable_vertical(tracks: xr.Dataset, vertical: str) -> str:
+    if vertical == "auto":
+        return "altitude" if "terrain_height" in tracks else "height"
+    require_choice("vertical", vertical, _VERTICAL_LABELS)
+    needed = "terrain_height" if vertical == "altitude" else vertical
+    if needed not in tracks:
+        raise SettingError("vertical", f'these trajectories have no {needed}. Use "height".')
+    return vertical
 
 
 class _Paths:
@@ -155,7 +174,7 @@ class _Paths:
         lines = []
         for number, label in enumerate(self.labels):
             rows = np.flatnonzero(self.group == number)
-            points = joined([_cut_at_seam(view, x[row], y[row]) for row in rows])
+            points = joined([view.path(x[row], y[row]) for row in rows])
             lines.append(line(points, view.dims, CATEGORIES[number], label=label, **self._pen))
         starts = view.markers(self.lat[self.first], self.lon[self.first])
         starts = styled(starts, title=self._title(marked=len(table) > 0))
@@ -171,7 +190,9 @@ class _Paths:
         times = self.times[self.alive.any(axis=0)]
         return wording.title(self.tracks, subject, wording.period(times.min(), times.max()))
 
-    def profile(self, view: MapView, table: pd.DataFrame, vertical: str) -> Plot:
+    def profile(
+        self, view: MapView, table: pd.DataFrame, vertical: str, alone: bool = False
+    ) -> Plot:
         dims, values = ["time", "vertical"], self.values(vertical)
         layers = []
         if vertical == "altitude":
@@ -188,22 +209,24 @@ class _Paths:
                 layers.append(area(self.times[known], ground[known], dims, *tint))
         times = np.append(self.times, self.times[-1])
         gapped = np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan)
-        for number in range(len(self.labels)):
+        for number, label in enumerate(self.labels):
             rows = gapped[self.group == number]
-            colour = CATEGORIES[number]
-            layers.append(
-                line((np.tile(times, len(rows)), rows.ravel()), dims, colour, **self._pen)
-            )
+            points, colour = (np.tile(times, len(rows)), rows.ravel()), CATEGORIES[number]
+            layers.append(line(points, dims, colour, label=label if alone else "", **self._pen))
         low, high = np.nanmin(values), np.nanmax(values)
         spare = 0.08 * (high - low) + 10
         limits = (low - spare, high + spare) if vertical == "pressure" else (0, 1.08 * high + 10)
         size, ticks = (view.size[0], _PANEL_PIXELS), time_ticks()
+        placed = [] if alone else [beside(view.size, (0, -_PANEL_PIXELS - 36), size)]
+        title = wording.title(
+            self.tracks, "Heights along the way", wording.period(self.times[0], self.times[-1])
+        )
         return framed(
             [*layers, self._dots(table, dims)],
             size,
             bokeh={"hooks": [ticks[0]]},
-            mpl={"hooks": [ticks[1], beside(view.size, (0, -_PANEL_PIXELS - 36), size)]},
-            title="",
+            mpl={"hooks": [ticks[1], *placed]},
+            title=title if alone else "",
             xlabel="time (UTC)",
             ylabel=_VERTICAL_LABELS[vertical],
             xlim=(
@@ -214,12 +237,3 @@ class _Paths:
             invert_yaxis=vertical == "pressure",
             show_grid=True,
         )
-
-
-def _cut_at_seam(view: MapView, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The points of a path, broken where it leaves one side of the map for the other."""
-    half_turn = (
-        np.ptp(view.project([0, 0], [0, 180])[0]) if view.crs is None or view.tiles else np.inf
-    )
-    jumps = np.flatnonzero(np.abs(np.diff(x)) > half_turn) + 1
-    return np.insert(np.c_[x, y], jumps, np.nan, axis=0)

@@ -1,7 +1,7 @@
 """The window of a map: its projection, extent and size, and how data get into it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import holoviews as hv
@@ -14,7 +14,7 @@ from plumekit.base.constants import EARTH_RADIUS
 from plumekit.base.errors import SettingError, require_choice
 from plumekit.base.grids import MapGrid, Pair, wrap_longitude
 from plumekit.plot import basemap
-from plumekit.plot.style import INK, Plot, dots
+from plumekit.plot.style import CATEGORIES, INK, Plot, dots, line, styled
 
 PROJECTIONS = ("auto", "latlon", "north", "south")
 WEB_MERCATOR = "EPSG:3857"
@@ -150,6 +150,18 @@ class MapView:
         height = min(width / aspect, 0.75 * width)
         return cls((left, bottom, right, top), (round(height * aspect), round(height)), crs, tiles)
 
+    def resized(self, width: int, height: int, *, margin: float = 0.0) -> "MapView":
+        """A window of just this many pixels that holds this one, and `margin` of it on each side."""
+        left, bottom, right, top = self.extent
+        unit_x, unit_y = self.pixel
+        grow = (1 + 2 * margin) * max(self.size[0] / width, self.size[1] / height) / 2
+        x, y = (left + right) / 2, (bottom + top) / 2
+        across, up = grow * width * unit_x, grow * height * unit_y
+        if self.crs is None:
+            across, up = min(across, 180.0), min(up, 90.0)
+            y = float(np.clip(y, up - 90, 90 - up))
+        return replace(self, extent=(x - across, y - up, x + across, y + up), size=(width, height))
+
     @property
     def dims(self) -> list[str]:
         """The names of x and y, for HoloViews elements of your own."""
@@ -194,6 +206,28 @@ class MapView:
         """A layer of stars, the mark of a source."""
         points = hv.Points(self.project(np.ravel(lat), np.ravel(lon)), self.dims, group="Source")
         return dots(points, INK, 15, marker="star")
+
+    def rings(self, lat: ArrayLike, lon: ArrayLike) -> Plot:
+        """A layer of open circles, which pick out places."""
+        points = hv.Points(self.project(np.ravel(lat), np.ravel(lon)), self.dims, group="Ring")
+        return styled(
+            points,
+            show_legend=False,
+            bokeh={"size": 15, "fill_alpha": 0, "line_color": CATEGORIES[0], "line_width": 2},
+            mpl={"s": 120, "facecolors": "none", "edgecolors": CATEGORIES[0], "linewidth": 1.4},
+        )
+
+    def outline(self, lat: ArrayLike, lon: ArrayLike, *, colour: str = INK) -> Plot:
+        """A dashed line through places, such as the edge of a grid."""
+        points = self.path(*self.project(np.ravel(lat), np.ravel(lon)))
+        return line(points, self.dims, colour, 1.3, dashed=True)
+
+    def path(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Rows of (x, y), with NaN where they leave one side of the map for the other."""
+        wraps = self.crs is None or self.tiles
+        half_turn = np.ptp(self.project([0, 0], [0, 180])[0]) if wraps else np.inf
+        jumps = np.flatnonzero(np.abs(np.diff(x)) > half_turn) + 1
+        return np.insert(np.c_[x, y], jumps, np.nan, axis=0)
 
     def compose(
         self,

@@ -1,0 +1,190 @@
+"""All the settings of one run, to save, load, run or turn into a script."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from plumekit import samples
+from plumekit.base.errors import SettingError, require_choice
+from plumekit.base.files import PathLike
+from plumekit.base.times import DurationLike, format_duration, parse_duration, parse_time
+from plumekit.met.opening import MetLike, open_met
+from plumekit.met.physics import Physics
+from plumekit.runs import scenario_fields, scenario_file, scenario_met
+from plumekit.runs.clock import parse_run_duration
+from plumekit.runs.output_grid import Grid
+from plumekit.runs.progress import Progress
+from plumekit.runs.release import Release
+from plumekit.runs.scenario_fields import RUNS, Setting
+from plumekit.runs.scenario_script import script
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scenario:
+    """One run of `disperse` or `trajectories`. Vary it with `dataclasses.replace`.
+
+    Attributes
+    ----------
+    met, sample
+        One of the two: meteorology or its paths, or a name in `plumekit.samples`.
+    kind
+        "plume" or "trajectories".
+    releases
+        A `Release` or several. A trajectory starts at the place, height and start of each, and
+        at both ends of a vertical line.
+    duration
+        Of the run, such as "24h". A negative one runs backward.
+    grid, physics
+        As in `disperse`. Trajectories have no grid.
+    options
+        The run's other keywords, such as {"particles": 50_000, "seed": 1}.
+    """
+
+    met: MetLike | None = None
+    sample: str | None = None
+    kind: str = "plume"
+    releases: Sequence[Release]
+    duration: DurationLike
+    grid: Grid | None = None
+    physics: Physics = field(default_factory=Physics)
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require_choice("kind", self.kind, RUNS)
+        if (self.met is None) == (self.sample is None):
+            raise SettingError("met", "one source is needed. Give either met or sample.")
+        if self.sample is not None:
+            require_choice("sample", self.sample, scenario_met.sample_names())
+        several = isinstance(self.releases, list | tuple)
+        releases = tuple(self.releases) if several else (self.releases,)
+        if not releases or not all(isinstance(item, Release) for item in releases):
+            raise SettingError("releases", "give a plumekit.Release, or a list of at least one.")
+        if not isinstance(self.physics, Physics):
+            raise SettingError("physics", "give a plumekit.Physics, or leave it out.")
+        if not isinstance(self.grid, Grid | None):
+            raise SettingError("grid", "give one plumekit.Grid, or leave it out.")
+        if self.grid is not None and self.kind != "plume":
+            raise SettingError("grid", "only a plume has a grid. Leave it out.")
+        parse_run_duration(self.duration)
+        known = scenario_fields.settings(self.kind)
+        options = scenario_fields.checked(self.kind, self.options)
+        tidy = {
+            "met": _tidy_met(self.met),
+            "releases": releases,
+            "duration": format_duration(parse_duration(self.duration)),
+            # Without its defaults, so that scenarios which mean the same compare equal.
+            "options": {k: v for k, v in options.items() if repr(v) != repr(known[k].default)},
+        }
+        for name, value in tidy.items():
+            object.__setattr__(self, name, value)
+
+    def __eq__(self, other: object) -> bool:
+        """Equal settings. A Dataset equals only itself."""
+        return isinstance(other, Scenario) and self._identity() == other._identity()
+
+    def _identity(self) -> list[Any]:
+        values = (getattr(self, item.name) for item in fields(self))
+        return [id(value) if isinstance(value, xr.Dataset) else value for value in values]
+
+    @staticmethod
+    def settings(section: str) -> dict[str, Setting]:
+        """What "release", "grid" or "physics" takes, or `options` of "plume" or "trajectories".
+
+        Each name has `default`, `required`, `choices`, `numeric` and `listed`, to build a form from.
+        """
+        return scenario_fields.settings(section)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Scenario":
+        """Read a scenario file. This runs no code and opens no meteorology."""
+        keywords = scenario_file.read(path)
+        if "sample" in keywords:
+            with scenario_file.blaming(path, "[met]"):
+                require_choice("sample", keywords["sample"], scenario_met.sample_names())
+        with scenario_file.blaming(path, "[run]"):
+            return cls(**keywords)
+
+    def save(self, path: PathLike) -> None:
+        """Write TOML, with defaults spelled out and met files relative to it where possible.
+
+        Raises SettingError if `met` is a Dataset that differs from the files it came from.
+        """
+        defaults = {name: item.default for name, item in self.settings(self.kind).items()}
+        run = {"kind": self.kind, "duration": self.duration, **defaults, **self.options}
+        sections = {"release": self.releases, "grid": self.grid, "physics": self.physics}
+        scenario_file.write(path, self._met_name(), run, sections)
+
+    def open_met(self) -> xr.Dataset:
+        """The meteorology, opened lazily."""
+        return samples.open(str(self.sample)) if self.met is None else open_met(self.met)
+
+    def run(self, *, progress: Progress = True) -> xr.Dataset:
+        """The plume or the trajectories. `progress` is as in `disperse`."""
+        return RUNS[self.kind](self.open_met(), **self._keywords(), progress=progress)
+
+    def to_python(self) -> str:
+        """A script that gives the same Dataset as `run`, in the variable `plume` or `tracks`.
+
+        If no file or sample holds the meteorology, the script says so and leaves `met = ...`.
+        """
+        met: scenario_met.MetName | SettingError
+        try:
+            met = self._met_name()
+        except SettingError as error:
+            met = error
+        name = "plume" if self.kind == "plume" else "tracks"
+        return script(met, name, RUNS[self.kind].__name__, self._keywords())
+
+    def _met_name(self) -> scenario_met.MetName:
+        if isinstance(self.met, xr.Dataset):
+            return scenario_met.name_of(self.met)
+        return self.met if isinstance(self.met, tuple) else str(self.sample)
+
+    def _keywords(self) -> dict[str, Any]:
+        """The arguments of the run, shared by `run` and `to_python` so that they cannot differ."""
+        if self.kind == "plume":
+            keywords = {"release": _one_or_all(list(self.releases))}
+        else:
+            keywords = self._starting_points()
+        keywords |= {"duration": self.duration, **self.options}
+        keywords |= {} if self.grid in (None, Grid()) else {"grid": self.grid}
+        return keywords | ({} if self.physics == Physics() else {"physics": self.physics})
+
+    def _starting_points(self) -> dict[str, Any]:
+        references = {release.height_reference for release in self.releases}
+        if len(references) > 1:
+            cause = "the trajectories of one run measure their heights alike"
+            raise SettingError("height_reference", f"{cause}. Give every release the same one.")
+        given = sorted((r.start for r in self.releases if r.start is not None), key=parse_time)
+        first = given[0 if parse_run_duration(self.duration)[1] > 0 else -1] if given else None
+        rows = [
+            (release.lat, release.lon, height, release.start or first)
+            for release in self.releases
+            for height in np.atleast_1d(release.height).tolist()
+        ]
+        lat, lon, height, start = (list(column) for column in zip(*rows, strict=True))
+        keywords = {"lat": _one_or_all(lat), "lon": _one_or_all(lon), "height": _one_or_all(height)}
+        if given:
+            keywords["start"] = start[0] if len(set(start)) == 1 else start
+        keywords |= {"combine": "paired"} if len(rows) > 1 else {}
+        return keywords | ({} if "ground" in references else {"height_reference": references.pop()})
+
+
+def _one_or_all(items: list[Any]) -> Any:
+    return items[0] if len(items) == 1 else items
+
+
+def _tidy_met(met: Any) -> xr.Dataset | tuple[Path, ...] | None:
+    """Paths become absolute, so that a later change of folder does not change the scenario."""
+    if met is None or isinstance(met, xr.Dataset):
+        return met
+    paths = met if isinstance(met, list | tuple) else [met]
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise SettingError("met", "this is not meteorology. Give paths or a Dataset.")
+    # Path's own expanduser raises on an unknown user.
+    return tuple(Path(os.path.expanduser(path)).absolute() for path in paths)  # noqa: PTH111

@@ -1,0 +1,121 @@
+"""The settings that a scenario holds, read off the dataclasses and the run functions.
+
+A new field of `Release`, `Grid` or `Physics`, or a new keyword of a run, needs nothing here unless
+it has a fixed set of choices or takes a dataclass of its own.
+"""
+
+import dataclasses
+import datetime
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plumekit.base.errors import SettingError, require_choice
+from plumekit.base.times import format_duration, format_time, parse_duration, parse_time
+from plumekit.formats.layout import SAMPLING_METHODS
+from plumekit.met import physics, vertical_motion
+from plumekit.runs.dispersion import disperse
+from plumekit.runs.heights import HEIGHT_REFERENCES
+from plumekit.runs.output_grid import Grid
+from plumekit.runs.release import Release
+from plumekit.runs.trajectories import trajectories
+
+RUNS: dict[str, Callable[..., Any]] = {"plume": disperse, "trajectories": trajectories}
+SECTIONS: dict[str, type] = {"release": Release, "grid": Grid, "physics": physics.Physics}
+# The public dataclasses that may be the value of a setting. Loading builds no other.
+CLASSES: dict[str, type] = {kind.__name__: kind for kind in SECTIONS.values()}
+
+CHOICES: dict[str, Iterable[str]] = {
+    "height_reference": HEIGHT_REFERENCES,
+    "sampling": SAMPLING_METHODS,
+    "vertical_motion": vertical_motion.METHODS,
+    "turbulence": physics.TURBULENCE_SCHEMES,
+    "vertical_mixing": physics.VERTICAL_MIXING,
+    "stability": physics.STABILITY_METHODS,
+    "mixing_depth": physics.MIXING_DEPTH_METHODS,
+    "vertical_resolution": ("auto", "fine"),
+}
+
+# Arguments of the runs that a scenario supplies from its own fields.
+_SUPPLIED = {"met", "duration", "progress", *SECTIONS}
+_FROM_RELEASES = {"lat", "lon", "height", "start", "height_reference", "combine"}
+
+
+class Setting(NamedTuple):
+    """A setting's default, and what it takes: any of its choices, numbers, or a list."""
+
+    default: Any
+    required: bool
+    choices: tuple[str, ...]
+    numeric: bool
+    listed: bool
+
+
+def settings(section: str) -> dict[str, Setting]:
+    """Those of "release", "grid" or "physics", or the options of "plume" or "trajectories"."""
+    makers: dict[str, Callable[..., Any]] = {**SECTIONS, **RUNS}
+    parameters = inspect.signature(makers[require_choice("section", section, makers)]).parameters
+    left_out = _SUPPLIED if section in RUNS else set()
+    left_out = left_out | (_FROM_RELEASES if section == "trajectories" else set())
+    found = {}
+    for name, parameter in parameters.items():
+        if name not in left_out:
+            required = parameter.default is parameter.empty
+            takes = inspect.formatannotation(parameter.annotation)
+            found[name] = Setting(
+                default=None if required else parameter.default,
+                required=required,
+                choices=tuple(CHOICES.get(name, ())),
+                numeric=bool(
+                    {"float", "int"} & set(takes.replace("[", " ").replace("]", " ").split())
+                ),
+                listed="Sequence" in takes,
+            )
+    return found
+
+
+def checked(section: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    """`values` made plain. Raises if a name is unknown or missing, or a value is of a wrong sort."""
+    known = settings(section)
+    for name, value in values.items():
+        setting = known[require_choice(str(name), name, known)]
+        if isinstance(setting.default, bool) and not isinstance(value, bool | np.bool_):
+            raise SettingError(name, f"{value!r} is neither true nor false. Give one, unquoted.")
+        if setting.listed and not setting.numeric and not isinstance(value, Iterable | None):
+            raise SettingError(name, f"{value!r} is not a list. Put the items in square brackets.")
+    for name, setting in known.items():
+        if setting.required and name not in values:
+            raise SettingError(name, "it is missing, and has no default. Add it.")
+    return {name: plain(value, name) for name, value in values.items()}
+
+
+def plain(value: Any, setting: str) -> Any:
+    """A value as text, numbers, tuples, dicts and known dataclasses, which files and code hold."""
+    if isinstance(value, datetime.date | np.datetime64):
+        return format_time(parse_time(value, setting))
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        return format_duration(parse_duration(value, setting))
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, list | tuple | np.ndarray):
+        return tuple(plain(item, setting) for item in value)
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, setting) for key, item in value.items()}
+    if isinstance(value, PurePath):
+        return str(value)
+    if value is None or isinstance(value, str | int | float) or type(value) in CLASSES.values():
+        return value
+    cause = f"a scenario cannot hold a {type(value).__name__}"
+    raise SettingError(setting, f"{cause}. Give text, a number or a list.")
+
+
+def values_of(item: Any, *, defaults: bool) -> dict[str, Any]:
+    """A dataclass's fields, with or without those that are at their default."""
+    return {
+        field.name: plain(getattr(item, field.name), field.name)
+        for field in dataclasses.fields(item)
+        if field.init and (defaults or getattr(item, field.name) != field.default)
+    }

@@ -1,0 +1,195 @@
+"""Scenarios as TOML. Reading builds only known dataclasses from plain values, and runs no code."""
+
+import glob
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from plumekit.base.errors import FileError, SettingError, require_choice
+from plumekit.base.files import PathLike, atomic_write, read_bytes, read_text
+from plumekit.runs.scenario_fields import CLASSES, SECTIONS, checked, values_of
+from plumekit.runs.scenario_met import MetName
+
+# Raise this, and convert older files in `read`, when a key changes its meaning.
+FORMAT_VERSION = 1
+
+_VERSION_KEY = "plumekit_scenario"
+_TABLES = ("met", "run", *SECTIONS)
+_OPENS_AS_TOML = re.compile(r"""\s*(\[|["']?[A-Za-z_][\w.-]*["']?\s*=)""")
+_HEADING = "# Run this with `plumekit run FILE`, or load it in the workbench.\n"
+
+
+def is_scenario(path: PathLike) -> bool:
+    """Whether a file opens as TOML does. A CONTROL file opens with a date."""
+    lines = (line.strip() for line in read_text(path).splitlines())
+    first = next((line for line in lines if line and not line.startswith("#")), "")
+    return _OPENS_AS_TOML.match(first) is not None
+
+
+@contextmanager
+def naming(path: PathLike, table: str = "") -> Iterator[None]:
+    """Turn a bad setting in the block into an error that names the file, the table and the key."""
+    try:
+        yield
+    except SettingError as error:
+        cause, _, fix = error.message.partition(". ")
+        place = f"{table} {error.setting}".strip()
+        raise FileError(path, cause, fix or "Correct it.", place) from None
+
+
+@contextmanager
+def blaming(path: PathLike, table: str) -> Iterator[None]:
+    """`naming`, for values straight from the file, which may be nested in any way."""
+    try:
+        with naming(path, table):
+            yield
+    except (TypeError, ValueError, RecursionError):
+        fix = "Give each key text, a number or a flat list of them."
+        raise FileError(path, "a value has the wrong shape", fix, table or None) from None
+
+
+def write(path: PathLike, met: MetName, run: Mapping[str, Any], sections: dict[str, Any]) -> None:
+    """Write the run's options and each section's dataclass, or list of them."""
+    folder = Path(path).expanduser().resolve().parent
+    document: dict[str, Any] = {
+        "met": {"sample": met}
+        if isinstance(met, str)
+        else {"files": [_relative(file, folder) for file in met]},
+        "run": _encoded(run),
+    }
+    parts = [tomli_w.dumps({_VERSION_KEY: FORMAT_VERSION, **document})]
+    for name, items in sections.items():
+        # tomli_w would put a short table of a list on one long line.
+        heading = f"[[{name}]]" if isinstance(items, tuple) else f"[{name}]"
+        for item in items if isinstance(items, tuple) else [items] * (items is not None):
+            text = tomli_w.dumps({name: _encoded(values_of(item, defaults=True))})
+            parts.append(heading + "\n" + text.removeprefix(f"[{name}]\n"))
+    with atomic_write(path) as temporary:
+        temporary.write_text(_HEADING + "\n".join(parts), encoding="utf-8", newline="\n")
+
+
+def _relative(file: Path, folder: Path) -> str:
+    """The way from the folder to the file, unless all that they share is the root."""
+    file = file.parent.resolve() / file.name
+    if file.parts[:2] != folder.parts[:2] and len(folder.parts) > 1:
+        return file.as_posix()
+    return Path(os.path.relpath(file, folder)).as_posix()
+
+
+def _encoded(value: Any) -> Any:
+    """TOML has no None, so such a key is left out."""
+    if type(value) in CLASSES.values():
+        return {"type": type(value).__name__, **_encoded(values_of(value, defaults=True))}
+    if isinstance(value, Mapping):
+        return {key: _encoded(item) for key, item in value.items() if item is not None}
+    return [_encoded(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _decoded(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_decoded(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    items = {key: _decoded(item) for key, item in value.items()}
+    if "type" not in items:
+        return items
+    return CLASSES[require_choice("type", items.pop("type"), CLASSES)](**items)
+
+
+def read(path: PathLike) -> dict[str, Any]:
+    """The keyword arguments of the file's Scenario."""
+    document = _document(path)
+    with blaming(path, ""):
+        for name in document:
+            require_choice(name, name, (_VERSION_KEY, *_TABLES))
+    met = _met(path, _table(path, document.get("met"), "[met]"))
+    with blaming(path, "[run]"):
+        run = _table(path, document.get("run"), "[run]")
+        run = {key: _decoded(value) for key, value in run.items()}
+        if "duration" not in run:
+            raise SettingError("duration", 'it is missing. Add a line such as duration = "24h".')
+    releases = document.get("release")
+    releases = releases if isinstance(releases, list) and releases else [releases]
+    found = {
+        name: _section(path, name, document[name], f"[{name}]")
+        for name in SECTIONS
+        if name != "release" and name in document
+    }
+    found["releases"] = [
+        _section(path, "release", table, f"[[release]] number {number}")
+        for number, table in enumerate(releases, 1)
+    ]
+    kind, duration = run.pop("kind", "plume"), run.pop("duration")
+    return {**met, **found, "kind": kind, "duration": duration, "options": run}
+
+
+def _document(path: PathLike) -> dict[str, Any]:
+    text = read_text(path)
+    for candidate in (_as_written(path), text):
+        try:
+            document = tomllib.loads(candidate or text)
+            break
+        except (ValueError, RecursionError) as error:
+            cause = f"it is not valid TOML: {error}"
+    else:
+        fix = "Put text in straight quotes, and write paths with forward slashes."
+        raise FileError(path, cause, fix)
+    version = document.get(_VERSION_KEY)
+    if type(version) is not int or version < 1:
+        fix = f"A scenario begins with the line {_VERSION_KEY} = {FORMAT_VERSION}."
+        raise FileError(path, "the format's version is missing or wrong", fix, _VERSION_KEY)
+    if version > FORMAT_VERSION:
+        cause = f"its format is version {version}, and this plumekit reads up to {FORMAT_VERSION}"
+        raise FileError(path, cause, "Upgrade with: pip install --upgrade plumekit", _VERSION_KEY)
+    return document
+
+
+def _as_written(path: PathLike) -> str:
+    """The text if it is UTF-8. `read_text` would change a no-break space in a file's name."""
+    try:
+        return read_bytes(path).decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return ""
+
+
+def _table(path: PathLike, table: Any, place: str) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        cause = "this table is missing" if table is None else "this is not a single table"
+        heading = place.partition(" ")[0]
+        raise FileError(path, cause, f"Write {heading} on a line, and its keys below.", place)
+    return table
+
+
+def _section(path: PathLike, name: str, table: Any, place: str) -> Any:
+    with blaming(path, place):
+        values = {key: _decoded(value) for key, value in _table(path, table, place).items()}
+        return SECTIONS[name](**checked(name, values))
+
+
+def _met(path: PathLike, table: dict[str, Any]) -> dict[str, Any]:
+    with blaming(path, "[met]"):
+        for name in table:
+            require_choice(name, name, ("files", "sample"))
+        if len(table) != 1:
+            raise SettingError("files", "one source is needed. Give either files or sample.")
+        if "sample" in table:
+            return {"sample": table["sample"]}
+        names = table["files"] if isinstance(table["files"], list) else [table["files"]]
+        if not names or not all(isinstance(name, str) and name for name in names):
+            raise SettingError("files", 'this is not a list of names. Write files = ["name"].')
+        folder = Path(path).expanduser().resolve().parent
+        return {"met": [file for name in names for file in _located(name, folder)]}
+
+
+def _located(name: str, folder: Path) -> list[str]:
+    """The file, or a pattern's matches. One that is not there is reported when the run opens it."""
+    name = os.path.expanduser(name)  # noqa: PTH111 (Path's raises on an unknown user)
+    literal = os.path.lexists(folder / name)
+    matches = [] if literal else glob.glob(name, root_dir=folder)  # noqa: PTH207 (may be absolute)
+    return [os.path.normpath(folder / match) for match in sorted(matches) or [name]]

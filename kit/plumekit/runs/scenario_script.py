@@ -1,0 +1,63 @@
+"""A scenario as a short Python script. Every value goes in as a literal, so text stays text."""
+
+import math
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+from plumekit.base.errors import SettingError
+from plumekit.runs.scenario_fields import CLASSES, values_of
+from plumekit.runs.scenario_met import MetName
+
+_WIDTH = 80
+
+
+def script(met: MetName | SettingError, name: str, function: str, keywords: dict[str, Any]) -> str:
+    """Code that opens `met`, and assigns the result of `pk.function` to `name`."""
+    lines = ["import plumekit as pk", ""]
+    if isinstance(met, SettingError):
+        advice = f"Put your own Dataset in place of the dots: {met.message.partition(', so ')[0]}."
+        lines += [*(f"# {line}" for line in textwrap.wrap(advice, _WIDTH - 2)), "met = ..."]
+    elif isinstance(met, str):
+        lines.append(f"met = pk.samples.open({_code(met)})")
+    else:
+        files = [str(file) for file in met]
+        lines.append(f"met = pk.open_met({_code(files if len(files) > 1 else files[0], 18)})")
+    arguments = ["met"]
+    for key, value in keywords.items():
+        first = value[0] if isinstance(value, list) else value
+        if type(first) in CLASSES.values():
+            lines.append(f"{key} = {_code(value, len(key) + 3)}")
+            arguments.append(key if key == "release" else f"{key}={key}")
+        else:
+            arguments.append(f"{key}={_code(value, len(key) + 5)}")
+    lines.append(_bracketed(f"{name} = pk.{function}(", arguments, ")", 0))
+    return "\n".join(lines) + "\n"
+
+
+def _code(value: Any, column: int = 0) -> str:
+    if type(value) in CLASSES.values():
+        given = values_of(value, defaults=False)
+        items = [f"{name}={_code(item)}" for name, item in given.items()]
+        return _bracketed(f"pk.{type(value).__name__}(", items, ")", column)
+    if isinstance(value, Mapping):
+        items = [f"{_code(key)}: {_code(item)}" for key, item in value.items()]
+        return _bracketed("{", items, "}", column)
+    if isinstance(value, list | tuple):
+        opener, closer = "()" if isinstance(value, tuple) and len(value) > 1 else "[]"
+        return _bracketed(opener, [_code(item, 5) for item in value], closer, column)
+    if isinstance(value, str) and not {"'", '"'} & set(value):
+        return f'"{repr(value)[1:-1]}"'
+    if isinstance(value, float) and not math.isfinite(value):
+        return f'float("{value}")'
+    return repr(value)
+
+
+def _bracketed(opener: str, items: list[str], closer: str, column: int) -> str:
+    """On one line if they fit, then on one indented line, and otherwise a line each."""
+    joined = ", ".join(items)
+    if "\n" not in joined and column + len(opener + joined + closer) <= _WIDTH:
+        return opener + joined + closer
+    short = "\n" not in joined and len(joined) + 4 <= _WIDTH
+    body = joined if short else ",\n".join(items) + ","
+    return f"{opener}\n{textwrap.indent(body, '    ')}\n{closer}"
