@@ -13,6 +13,16 @@ _MANTISSA_BITS = 23
 
 
 @scalar
+def choose(condition: bool, if_true: float32, if_false: float32) -> float32:
+    """`if_true if condition else if_false`, by masking bits.
+
+    LLVM would turn the plain form into a branch round the work that feeds it, or round a store.
+    """
+    mask = int32(-int32(condition))
+    return float_from_bits(int32((bits_of(if_true) & mask) | (bits_of(if_false) & ~mask)))
+
+
+@scalar
 def clamp(value: float, low: float, high: float) -> float:
     """`value` held between the limits. NaN gives `low`, so the result is safe as an index."""
     value = value if value > low else low

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy import float32, int32, uint32
 
 from plumekit.kernels.arithmetic import ZERO, clamp
-from plumekit.kernels.compiler import PARALLEL_LOCK, kernel, stage
+from plumekit.kernels.compiler import kernel, stage
 from plumekit.kernels.state import BLOCK, Probes
+from plumekit.kernels.threads import claim, share_blocks
 
 # A patch holds a + b s + (c + d s) t for the output column, then the same for the row.
 PATCH_TERMS = 8
@@ -36,24 +36,32 @@ class CellMap(NamedTuple):
 
 def find_cells(cells: np.ndarray, probes: Probes, count: int, cell_map: CellMap) -> None:
     """Set `cells` to each probe's flat (layer, row, column) index, or to -1 outside the grid."""
-    with PARALLEL_LOCK:
-        _find_cells(cells, probes, -(-count // BLOCK), numba.get_num_threads(), cell_map)
+    share_blocks(_find_in_blocks, -(-count // BLOCK), cells, probes, cell_map)
 
 
-@kernel(parallel=True)
-def _find_cells(
-    cells: np.ndarray, probes: Probes, blocks: int, threads: int, cell_map: CellMap
+@kernel
+def _find_in_blocks(
+    queue: np.ndarray, cells: np.ndarray, probes: Probes, cell_map: CellMap
 ) -> None:
-    for thread in numba.prange(threads):
-        _find_in_blocks(cells, probes, np.int64(thread), blocks, threads, cell_map)
+    patch, rows = np.empty(BLOCK, np.uint32), np.empty((3, BLOCK), np.float32)
+    while True:
+        begin, end = claim(queue)
+        if begin == end:
+            break
+        _find_in_claim(begin, end, cells, probes, patch, rows, cell_map)
 
 
 @stage
-def _find_in_blocks(
-    cells: np.ndarray, probes: Probes, first: int, blocks: int, every: int, cell_map: CellMap
+def _find_in_claim(
+    begin: int,
+    end: int,
+    cells: np.ndarray,
+    probes: Probes,
+    patch: np.ndarray,
+    rows: np.ndarray,
+    cell_map: CellMap,
 ) -> None:
-    patch, rows = np.empty(BLOCK, np.uint32), np.empty((3, BLOCK), np.float32)
-    for block in range(first, blocks, every):
+    for block in range(begin, end):
         at = block * BLOCK
         some = Probes(probes.x[at:], probes.y[at:], probes.height[at:], probes.exposure[at:])
         _find_in_block(cells[at:], some, patch, rows[0], rows[1], rows[2], cell_map)
@@ -96,7 +104,7 @@ def _find_in_block(
         cells[i] = cell if inside & (layer[i] < layers) else -1
 
 
-@kernel()
+@kernel
 def accumulate(
     total: np.ndarray, cells: np.ndarray, mass: np.ndarray, weight: np.ndarray, count: int
 ) -> None:
@@ -106,7 +114,7 @@ def accumulate(
             total[uint32(cells[i])] += mass[i] * weight[i]
 
 
-@kernel()
+@kernel
 def keep_maxima(maxima: np.ndarray, total: np.ndarray, cells: np.ndarray, count: int) -> None:
     """Raise `maxima` to `total` in the occupied cells, and empty `total` again."""
     for i in range(count):

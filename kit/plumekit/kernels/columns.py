@@ -5,7 +5,7 @@ import numpy as np
 from plumekit.kernels.compiler import kernel
 
 
-@kernel()
+@kernel
 def bracket(heights: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each wanted height, the flat index of the level below and the weight of the next one.
 
@@ -26,7 +26,7 @@ def bracket(heights: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.nda
     return below.ravel(), weight.ravel()
 
 
-@kernel()
+@kernel
 def interpolate(values: np.ndarray, below: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Flat `values` at the places that `bracket` found."""
     result = np.empty(below.size, np.float32)

@@ -1,8 +1,7 @@
-"""How the kernels are compiled, cached and guarded."""
+"""How the kernels are compiled and cached."""
 
 import hashlib
 import sys
-import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,9 +14,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add only. Full fast-math would let a NaN slip through the index clamps.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz"}, "no_cfunc_wrapper": True}
-
-# numba's fallback thread pool aborts the process if two threads enter parallel code at once.
-PARALLEL_LOCK = threading.Lock()
 
 
 def _cache_folder() -> str:
@@ -38,30 +34,37 @@ _CACHE_FOLDER = _cache_folder()
 
 
 def stage(function: Function) -> Function:
-    """Compile a function that only other compiled functions call."""
+    """Compile a function that only other compiled functions call.
+
+    It cannot allocate, and in return it does not count references, which is atomic and slow.
+    """
+    return cast(
+        Function,
+        numba.njit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS),
+    )
+
+
+def allocator(function: Function) -> Function:
+    """Compile a function that makes scratch arrays for other compiled functions."""
     return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
 
 
 def scalar(function: Function) -> Function:
     """Compile a small function that is pasted into its callers, so that their loops vectorise."""
-    return cast(Function, numba.njit(function, forceinline=True, **_OPTIONS))
+    return cast(Function, numba.njit(function, forceinline=True, _nrt=False, **_OPTIONS))
 
 
-def kernel(*, parallel: bool = False) -> Callable[[Function], Function]:
+def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
-
-    def decorate(function: Function) -> Function:
-        compiled = numba.njit(function, nogil=True, parallel=parallel, **_OPTIONS)
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
-        try:
-            compiled.enable_caching()
-        except RuntimeError:
-            pass  # No folder can be written to, so each new process compiles again.
-        finally:
-            numba.config.CACHE_DIR = usual
-        return cast(Function, compiled)
-
-    return decorate
+    compiled = numba.njit(function, nogil=True, **_OPTIONS)
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
+    try:
+        compiled.enable_caching()
+    except RuntimeError:
+        pass  # No folder can be written to, so each new process compiles again.
+    finally:
+        numba.config.CACHE_DIR = usual
+    return cast(Function, compiled)
 
 
 class _CompileNotice(event.Listener):

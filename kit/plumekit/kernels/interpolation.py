@@ -6,7 +6,7 @@ import numpy as np
 from numpy import float32, int32
 
 from plumekit.kernels.arithmetic import ONE, ZERO, clamp
-from plumekit.kernels.compiler import kernel, scalar, stage
+from plumekit.kernels.compiler import allocator, kernel, scalar, stage
 from plumekit.kernels.intrinsics import blend
 from plumekit.kernels.state import (
     BLOCK,
@@ -47,7 +47,7 @@ class Air(NamedTuple):
     two_levels: np.ndarray  # BLOCK * 2 * WIND_CHANNELS; scratch
 
 
-@stage
+@allocator
 def new_stencil() -> Stencil:
     return Stencil(
         np.empty(BLOCK, np.int32),
@@ -57,7 +57,7 @@ def new_stencil() -> Stencil:
     )
 
 
-@stage
+@allocator
 def new_air() -> Air:
     rows = np.empty((6, BLOCK), np.float32)
     column = np.empty(BLOCK * COLUMN_CHANNELS, np.float32)
@@ -173,6 +173,7 @@ def _between_levels(pairs: np.ndarray, at: int, above: float32) -> float32:
 def find_surface(
     z: np.ndarray,
     target: np.ndarray,
+    pair: np.ndarray,
     stencil: Stencil,
     first: Tables,
     second: Tables,
@@ -180,11 +181,11 @@ def find_surface(
 ) -> None:
     """Move each height to where the `SURFACE` channel, which rises with height, equals `target`.
 
-    A surface under the ground gives 0, and one over the levels gives a height above them.
+    A surface under the ground gives 0, and one over the levels gives a height above them. `pair`
+    is scratch space.
     """
     size = domain.levels * WIND_CHANNELS
     winds, strides = (first.wind, second.wind), (size, size * domain.columns)
-    pair = np.empty(_TWO_LEVELS, np.float32)
     for i in range(BLOCK):
         shares, level = weights_of(stencil.weights, i), int(level_index(z[i], domain)[1])
         index = 0.0
@@ -202,7 +203,7 @@ def find_surface(
         z[i] = level_height(index, domain)
 
 
-@kernel()
+@kernel
 def sample_field(
     field: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray, domain: Domain
 ) -> np.ndarray:

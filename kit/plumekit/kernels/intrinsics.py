@@ -91,3 +91,14 @@ def blend(
 
     pair, eight = types.UniTuple(types.intp, 2), types.UniTuple(types.float32, 8)
     return types.void(out, types.intp, tables, types.intp, pair, eight, width), generate
+
+
+@intrinsic
+def fetch_and_add(typing_context: Any, counter: Any, amount: Any) -> Any:
+    """Add to counter[0] in one step that no other thread can split, and return its old value."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(counter)(context, builder, arguments[0])
+        return builder.atomic_rmw("add", array.data, arguments[1], "monotonic")
+
+    return counter.dtype(counter, counter.dtype), generate

@@ -55,7 +55,7 @@ def fill_normal(first: np.ndarray, second: np.ndarray, streams: np.ndarray, draw
         second[i] = radius * sine
 
 
-@kernel()
+@kernel
 def draw_normal(
     first: np.ndarray, second: np.ndarray, number: np.ndarray, key: uint64, draw: int
 ) -> None:

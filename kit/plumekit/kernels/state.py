@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 # Particles go through the kernel in whole blocks, so their arrays are padded to a multiple of it.
-BLOCK = 256
+BLOCK = 128
 
 # Why a particle no longer moves. `UNUSED` marks the padding.
 ACTIVE, LEFT_GRID, REACHED_TOP, UNUSED = 0, 1, 2, -1

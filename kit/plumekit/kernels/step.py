@@ -1,14 +1,14 @@
 """One time step for every particle: the only way that anything moves."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy import float32
 
 from plumekit.kernels.advection import move
 from plumekit.kernels.arithmetic import HALF, ZERO, clamp
-from plumekit.kernels.compiler import PARALLEL_LOCK, kernel, stage
+from plumekit.kernels.compiler import allocator, kernel, stage
 from plumekit.kernels.interpolation import (
     Air,
     Stencil,
@@ -32,6 +32,7 @@ from plumekit.kernels.state import (
     Step,
     Tables,
 )
+from plumekit.kernels.threads import claim, share_blocks
 from plumekit.kernels.turbulence import (
     Eddies,
     new_eddies,
@@ -41,8 +42,6 @@ from plumekit.kernels.turbulence import (
     stir_vertically,
 )
 
-# Python sees Ctrl-C only between calls, so one call takes no more blocks than this.
-_BLOCKS_PER_CALL = 1024
 # Rounding may put a particle that runs along an edge this many cells outside it.
 _EDGE_SLACK = 1e-6
 
@@ -70,69 +69,56 @@ def advance(
     tables: tuple[Tables, Tables],
     domain: Domain,
     step: Step,
+    meanwhile: Callable[[], object] | None = None,
 ) -> None:
-    """Take the first `count` particles through `step`, in place, and fill their probes."""
-    blocks = -(-count // BLOCK)
-    for first in range(0, blocks, _BLOCKS_PER_CALL):
-        last = min(first + _BLOCKS_PER_CALL, blocks)
-        threads = min(numba.get_num_threads(), last - first)
-        with PARALLEL_LOCK:
-            _advance(particles, probes, first, last, threads, *tables, domain, step)
+    """Take the first `count` particles through `step`, in place, and fill their probes.
+
+    `meanwhile` is optional work that may be done while other threads move particles.
+    """
+    arguments = (particles, probes, *tables, domain, step)
+    share_blocks(_advance, -(-count // BLOCK), *arguments, meanwhile=meanwhile)
 
 
-@kernel(parallel=True)
+@kernel
 def _advance(
+    queue: np.ndarray,
     particles: Particles,
     probes: Probes,
-    first_block: int,
-    last_block: int,
-    threads: int,
-    first: Tables,
-    second: Tables,
-    domain: Domain,
-    step: Step,
-) -> None:
-    # Threads take turns, because neighbouring blocks cost alike and distant ones need not.
-    for thread in numba.prange(threads):
-        blocks = (first_block + np.int64(thread), last_block, threads)
-        _advance_blocks(
-            particles, probes, blocks[0], blocks[1], blocks[2], first, second, domain, step
-        )
-
-
-@stage
-def _advance_blocks(
-    particles: Particles,
-    probes: Probes,
-    first_block: int,
-    last_block: int,
-    every: int,
     first: Tables,
     second: Tables,
     domain: Domain,
     step: Step,
 ) -> None:
     scratch = _new_scratch(domain)
-    for block in range(first_block, last_block, every):
-        at, p = block * BLOCK, particles
-        some = Particles(
-            p.x[at:],
-            p.y[at:],
-            p.z[at:],
-            p.u[at:],
-            p.v[at:],
-            p.w[at:],
-            p.birth[at:],
-            p.death[at:],
-            p.number[at:],
-            p.status[at:],
-        )
+    while True:
+        begin, end = claim(queue)
+        if begin == end:
+            break
+        _advance_blocks(begin, end, particles, probes, scratch, first, second, domain, step)
+
+
+@stage
+def _advance_blocks(
+    begin: int,
+    end: int,
+    p: Particles,
+    probes: Probes,
+    scratch: _Scratch,
+    first: Tables,
+    second: Tables,
+    domain: Domain,
+    step: Step,
+) -> None:
+    for block in range(begin, end):
+        at = block * BLOCK
+        x, y, z, u, v, w = p.x[at:], p.y[at:], p.z[at:], p.u[at:], p.v[at:], p.w[at:]
+        some = Particles(x, y, z, u, v, w, p.birth[at:], p.death[at:], p.number[at:], p.status[at:])
         their = Probes(probes.x[at:], probes.y[at:], probes.height[at:], probes.exposure[at:])
         if _schedule(some, their.exposure, scratch, step):
             _advance_block(some, their, scratch, first, second, domain, step)
 
 
-@stage
+@allocator
 def _new_scratch(domain: Domain) -> _Scratch:
     rows = np.empty((6, BLOCK), np.float32)
     return _Scratch(
@@ -253,7 +239,7 @@ def _rise(
     if step.follows_surface:
         for i in range(BLOCK):
             end_z[i] = z[i]
-        find_surface(end_z, target, scratch.stencil, first, second, domain)
+        find_surface(end_z, target, end_air.two_levels, scratch.stencil, first, second, domain)
     else:
         for i in range(BLOCK):
             end_z[i] = target[i] if target[i] > ZERO else ZERO

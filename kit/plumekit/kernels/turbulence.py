@@ -10,10 +10,10 @@ one formula runs from the Langevin equation to its diffusion limit.
 from typing import NamedTuple
 
 import numpy as np
-from numpy import float32, int32, uint32
+from numpy import float32, int32
 
-from plumekit.kernels.arithmetic import HALF, ONE, TWO, ZERO, clamp, hyperbolic_tangent
-from plumekit.kernels.compiler import scalar, stage
+from plumekit.kernels.arithmetic import HALF, ONE, TWO, ZERO, choose, clamp, hyperbolic_tangent
+from plumekit.kernels.compiler import allocator, scalar, stage
 from plumekit.kernels.interpolation import Air, Stencil, level_height, weights_of
 from plumekit.kernels.intrinsics import blend, copy_run
 from plumekit.kernels.random import fill_normal
@@ -69,7 +69,7 @@ def padded_levels(levels: int) -> int:
     return (levels + PROFILE_RUN - 1) // PROFILE_RUN * PROFILE_RUN
 
 
-@stage
+@allocator
 def new_eddies(domain: Domain) -> Eddies:
     rows = np.empty((7, BLOCK), np.float32)
     return Eddies(
@@ -130,14 +130,14 @@ def stir_horizontally(
     memory, forcing, stride, sigmas = eddies.memory, eddies.forcing, eddies.stride, eddies.count
     for i in range(BLOCK):
         memory[i], forcing[i], length = langevin_factors(seconds[i], scale)
-        stride[i] = HALF * length / seconds[i] if seconds[i] > ZERO else ZERO
+        stride[i] = choose(seconds[i] > ZERO, HALF * length / seconds[i], ZERO)
         at = i * _TWO_LEVELS + HORIZONTAL_VARIANCE
         variance = values[at] + above[i] * (values[at + EDDY_CHANNELS] - values[at])
         sigmas[i] = np.sqrt(HALF * variance)
     for axis in range(2):
         velocity, noise, gust = velocities[axis], eddies.noise[axis], gusts[axis]
         for i in range(BLOCK):
-            old = velocity[i] * (sigmas[i] if newborn[i] else ONE)
+            old = velocity[i] * choose(newborn[i], sigmas[i], ONE)
             velocity[i] = new = memory[i] * old + forcing[i] * sigmas[i] * noise[i]
             gust[i] = stride[i] * (old + new)
 
@@ -192,15 +192,18 @@ def stir_vertically(
     for i in range(BLOCK):
         at = i * COLUMN_CHANNELS
         scale = ONE / column[at + DIVISOR]
-        largest = column[at + STRONGEST] * scale
-        time_scale, drift_share = hysplit_mixing(column[at + VERTICAL_TIME_SCALE], largest, layer)
-        steepness = np.sqrt(values[i * _TWO_LEVELS + STEEPEST] * scale)
-        count[i] = substep_count(seconds[i], time_scale, steepness)
+        # Set out by particle first: the loop below vectorises only if it reads no strided array.
+        drift[i], forcing[i] = column[at + VERTICAL_TIME_SCALE], column[at + STRONGEST] * scale
+        count[i] = values[i * _TWO_LEVELS + STEEPEST] * scale
+        # This turns sqrt(mixing) into sigma_w, and metres into terrain-following height.
+        stride[i] = np.sqrt(scale) / column[at + SHRINK]
+    for i in range(BLOCK):
+        time_scale, drift_share = hysplit_mixing(drift[i], forcing[i], layer)
+        count[i] = substep_count(seconds[i], time_scale, np.sqrt(count[i]))
         substep = seconds[i] / (count[i] if count[i] > ONE else ONE)
         memory[i], forcing[i], length = langevin_factors(substep, time_scale)
-        # Also turns sqrt(mixing) into sigma_w, and metres into terrain-following height.
-        stride[i] = length * np.sqrt(scale) / column[at + SHRINK]
-        drift[i] = stride[i] * (drift_share if step.hysplit_drift else ONE)
+        stride[i] *= length
+        drift[i] = stride[i] * choose(step.hysplit_drift, drift_share, ONE)
     most = 0
     for i in range(BLOCK):
         probe_substep[i] = np.floor(probe_moment[i] * count[i] + HALF)
@@ -213,7 +216,7 @@ def stir_vertically(
         _look_up_profiles(z, eddies, domain)
         _substep(z, w, eddies.noise[done % 2], float32(done), eddies, domain)
         for i in range(BLOCK):
-            probe_z[i] = z[i] if probe_substep[i] > float32(done) else probe_z[i]
+            probe_z[i] = choose(probe_substep[i] > float32(done), z[i], probe_z[i])
 
 
 @stage
@@ -225,7 +228,7 @@ def _look_up_profiles(z: np.ndarray, eddies: Eddies, domain: Domain) -> None:
     offset, vertex = float32(domain.offset), float32(domain.vertex)
     per_metre = float32(1 / domain.curvature)
     for i in range(BLOCK):
-        level = np.sqrt((z[i] - offset) * per_metre) + vertex if z[i] > first else HALF
+        level = choose(z[i] > first, np.sqrt((z[i] - offset) * per_metre) + vertex, HALF)
         index[i] = level = level if level < highest else highest
         position[i] = int32(int32(i) * size) + int32(level)
     profiles, pairs = eddies.profiles, eddies.pairs
@@ -255,8 +258,7 @@ def _substep(
         height = z[i] + root * path * (ONE + growth * (HALF + growth * float32(1 / 6)))
         new = -new if (height < ZERO) | (height > top) else new
         moving = done < count[i]
-        z[i] = reflect(height, top) if moving else z[i]
-        w[i] = new if moving else w[i]
+        z[i], w[i] = choose(moving, reflect(height, top), z[i]), choose(moving, new, w[i])
 
 
 @scalar

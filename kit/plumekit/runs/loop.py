@@ -50,14 +50,14 @@ def run(
     with reporter(progress) as report:
         notify(0.0)
         for start, end in pairwise(step_ends(length, step, fixed).tolist()):
-            if _take_step(weather, swarm, start, end):
+            if _take_step(weather, swarm, start, end, length):
                 for observer in observers:
                     observer.after_step(start, end)
             notify(end)
             report(end / length)
 
 
-def _take_step(weather: Weather, swarm: Swarm, start: float, end: float) -> bool:
+def _take_step(weather: Weather, swarm: Swarm, start: float, end: float, length: float) -> bool:
     """Move the particles that are airborne. Were there any?"""
     moving = swarm.moving(start, end)
     if not moving.any():
@@ -80,5 +80,7 @@ def _take_step(weather: Weather, swarm: Swarm, start: float, end: float) -> bool
         hysplit_drift=weather.physics.vertical_mixing == "hysplit",
         key=make_key(swarm.seed, round(start * 1e6)),
     )
-    advance(swarm.particles, swarm.probes, moving.size, tables, weather.domain, step)
+    goes_on = end == weather.span[1] < length and swarm.moving(end, np.nextafter(end, np.inf)).any()
+    meanwhile = weather.read_ahead if goes_on else None
+    advance(swarm.particles, swarm.probes, moving.size, tables, weather.domain, step, meanwhile)
     return True

@@ -123,7 +123,7 @@ def complete(
     spacing = grid.spacing
     if spacing is None:
         least = max(lat[1] - lat[0], lon[1] - lon[0]) / _MOST_CELLS_ACROSS
-        spacing = float(_ROUND_SPACINGS[_ROUND_SPACINGS >= least][0])
+        spacing = float(_ROUND_SPACINGS[least <= _ROUND_SPACINGS][0])
     lat_step, lon_step = np.broadcast_to(spacing, 2)
     if grid.lat is None:
         south, north = _snap(lat, source[0], lat_step)

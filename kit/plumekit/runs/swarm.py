@@ -60,8 +60,11 @@ class Swarm:
     def moving(self, start: float, end: float) -> np.ndarray:
         """Which of those born by `end` are airborne for some of the time since `start`."""
         count, particles = self.born(end), self.particles
-        alive = (particles.death[:count] > start) & (particles.birth[:count] < end)
-        return alive & (particles.status[:count] == state.ACTIVE)
+        moving = particles.status[:count] == state.ACTIVE
+        # Deaths come in the order of births, because all particles of a run live equally long.
+        moving[: particles.death.searchsorted(start, side="right")] = False
+        moving[particles.birth.searchsorted(end) :] = False
+        return moving
 
     def airborne(self, reading: float) -> np.ndarray:
         """The numbers of the particles that are in the air at this reading."""

@@ -18,8 +18,8 @@ from plumekit.met.tables import kernel_domain, kernel_tables
 from plumekit.runs.clock import Clock
 from plumekit.runs.windows import WindowChooser
 
-# Two frames with their tables, and the temporaries of the one being made.
-_BYTES_PER_POINT = 200
+# Three frames with their tables, and the temporaries of the one being made.
+_BYTES_PER_POINT = 280
 
 # What runs sample for themselves, beside the fields that users can ask for.
 _SAMPLED: dict[str, Callable[[Frame], np.ndarray]] = {
@@ -112,6 +112,10 @@ class Weather:
         """The tables of both times, and whether the kernel is to follow a surface."""
         (first, follows_surface), (second, _) = self._at(0).packed, self._at(1).packed
         return (first, second), follows_surface
+
+    def read_ahead(self) -> Tables:
+        """Make the tables of the next time, which `cover` then keeps if the window stays."""
+        return self._at(2).packed[0]
 
     def sample(
         self, name: str, reading: float, x: np.ndarray, y: np.ndarray, z: np.ndarray
