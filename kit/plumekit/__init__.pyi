@@ -6,9 +6,11 @@ from .base.errors import PlumekitError as PlumekitError
 from .base.errors import PlumekitWarning as PlumekitWarning
 from .base.errors import SettingError as SettingError
 from .base.exercises import check_answer as check_answer
+from .evaluate.scoring import scores as scores
 from .formats.arl import open_arl as open_arl
 from .formats.cdump import open_cdump as open_cdump
 from .formats.netcdf import open_result as open_result
+from .formats.prairie_grass import open_prairie_grass as open_prairie_grass
 from .formats.tdump import open_tdump as open_tdump
 from .met.coverage import Coverage as Coverage
 from .met.derived import derive_met as derive_met

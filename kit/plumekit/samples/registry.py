@@ -41,6 +41,24 @@ _PYSPLIT = ("nsekhon1991/pysplit", "69b40f2129dfdd73a093e5ca69ea20a286ca0567")
 _STILTCTL = ("uataq/stiltctl", "0bce150987cabdda519c31d07070654bfef5b4d4")
 _HRRR_FOLDER = "tests/data/buckets/high-resolution-rapid-refresh/noaa_arl_formatted"
 _NOAA = "NOAA Air Resources Laboratory and NCEP"
+_GMM = ("noaa-oar-arl/hysplit_gmm", "4af3981b9f910278817c25b7316f026d71a04d69")
+_LANGEVIN = ("GuBij/dataAssimLangevin", "564fe114f955521c2fa2f5c98528a45599549d1c")
+_CAPTEX_MEASURED = {
+    1: "d55fabe53cb2c7ace5a652be5bd4cad326f80f1aa3497a0c6c25f5e230d4c13f",
+    2: "4522ab72353de41d9e49361c348b1dfcd71a6db079e42a08b3be2f803ffe1a59",
+    3: "72cb19edfb50896da9b48727e8bd90d50ddead4a52ad118108886cadb21b78b0",
+    4: "7d7460551bf78599f3bfd65d1e50823a13eac70febfa8875a49baa48edce87d8",
+    5: "ff222e191c7ff5438f245ccfae649984cdc8776645c90754bd1e096b0973c4f9",
+    7: "41f6ec2e1c0624a59997226f1cd351edba47c200eb6e65f6bbf683d1a6170625",
+}
+_CAPTEX_MODELLED = {
+    1: "1e1444b35c15fb1bcdb95a470b0c38e5af7ab5d8005809e5c5e64800fa80deb7",
+    2: "19a3ea4cc6f610de0256c75ffe0c5b2b88c4f466bd0559c5ae1d515a537ae690",
+    3: "3726b58904ec74a218084faaac8ab561bddcc69ecf3befed05116af18829abdf",
+    4: "e1a75bc6c6826696ee8067e4635de93d0b354cbceffe783b5808a413b6f52a82",
+    5: "6adb56a9b94d2bd454a826a49167652768fbf39fef37c830d1a61eee72f15637",
+    7: "e55c5052cca0e5e1e44ff36d188ea71ca852d6969222fbd9234f39c6502c746a",
+}
 
 SAMPLES = {
     "synthetic": Sample(
@@ -104,6 +122,48 @@ SAMPLES = {
                 *_PYSPLIT,
                 "hysplit.v5/qwikcode/cfgNEtile",
                 "5563df9ab2a5b5cf7ccabeaab07974706b37ec65d8c4b91e1e1273400bf32fa8",
+            ),
+        ),
+    ),
+    "captex": Sample(
+        "measurements",
+        "CAPTEX 1983: PMCH in pg/m3, a DATEM file for each of releases 1 to 5 and 7",
+        "NOAA Air Resources Laboratory",
+        pinned=tuple(
+            PinnedFile(f"tracer/captex/by_release/captex{n}.txt", *_GMM, f"Data/captex{n}.txt", sha)
+            for n, sha in _CAPTEX_MEASURED.items()
+        ),
+    ),
+    "captex_hysplit": Sample(
+        "model samples",
+        "HYSPLIT's values for the CAPTEX samples, in the same six files: Crawford's case AA",
+        "NOAA Air Resources Laboratory; Crawford (2020)",
+        pinned=tuple(
+            PinnedFile(
+                f"tracer/captex/statmain/modelmeanAA{n}.txt",
+                *_GMM,
+                f"txtfiles/modelmeanAA{n}.txt",
+                sha,
+            )
+            for n, sha in _CAPTEX_MODELLED.items()
+        ),
+    ),
+    "prairie_grass": Sample(
+        "measurements",
+        "Project Prairie Grass 1956: SO2 on five arcs in 68 runs, with surface-layer scales",
+        "Barad (1958); digitised by J. S. Irwin; scales from Bijloos (2022)",
+        pinned=(
+            PinnedFile(
+                "tracer/prairie_grass/PGARCS.txt",
+                *_LANGEVIN,
+                "Data/inputFiles/PGARCS.txt",
+                "d79bc678d0e5ba409039d7a864d7664c1d38564344453fe872c20f8fa2cfcfb4",
+            ),
+            PinnedFile(
+                "tracer/prairie_grass/modelParamList.txt",
+                *_LANGEVIN,
+                "Data/inputFiles/case.orig/modelParamList.txt",
+                "e2454d6da7a7ea7301b96f7aecf10e5dc23b341c014427053c40b65de1ef7b27",
             ),
         ),
     ),

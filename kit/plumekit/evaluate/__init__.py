@@ -1,0 +1,1 @@
+"""Pairing a model with measurements, and scoring the pairs."""
