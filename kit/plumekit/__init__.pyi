@@ -10,6 +10,7 @@ from .evaluate.scoring import scores as scores
 from .formats.arl import open_arl as open_arl
 from .formats.cdump import open_cdump as open_cdump
 from .formats.netcdf import open_result as open_result
+from .formats.rama import open_rama as open_rama
 from .formats.prairie_grass import open_prairie_grass as open_prairie_grass
 from .formats.tdump import open_tdump as open_tdump
 from .met.coverage import Coverage as Coverage
