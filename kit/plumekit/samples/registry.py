@@ -59,6 +59,7 @@ _CAPTEX_MODELLED = {
     5: "6adb56a9b94d2bd454a826a49167652768fbf39fef37c830d1a61eee72f15637",
     7: "e55c5052cca0e5e1e44ff36d188ea71ca852d6969222fbd9234f39c6502c746a",
 }
+_SIMAT = "SIMAT, the atmospheric monitoring system of Mexico City"
 
 SAMPLES = {
     "synthetic": Sample(
@@ -164,6 +165,48 @@ SAMPLES = {
                 *_LANGEVIN,
                 "Data/inputFiles/case.orig/modelParamList.txt",
                 "e2454d6da7a7ea7301b96f7aecf10e5dc23b341c014427053c40b65de1ef7b27",
+            ),
+        ),
+    ),
+    "rama_weather": Sample(
+        "measurements",
+        "RAMA, Mexico City, 2015: hourly wind, temperature, humidity and pressure; long layout",
+        _SIMAT,
+        pinned=(
+            PinnedFile(
+                "rama/long/meteorologia_2015.csv.gz",
+                "DennyMtz/DPA_Ecobici",
+                "9bb674245c072cfb23aa2a1cea625805f4099c15",
+                "data/meteorologia/meteorología_2015.csv.gz",
+                "868f76fe9d1a45d16e0a5beee592ce404399c596de9ccc0697bbd676097dd2bc",
+            ),
+        ),
+    ),
+    "rama_so2": Sample(
+        "measurements",
+        "RAMA, Mexico City, 2015: hourly SO2, with the episode of 22-25 November; wide layout",
+        _SIMAT,
+        pinned=(
+            PinnedFile(
+                "rama/wide/2015SO2.xls",
+                "JAlberto9/Contaminacion_CDMX",
+                "3b81fad3935ea802ec68941e11a2678de236b831",
+                "Datos/RAMA/SO2/2015SO2.xls",
+                "67a4998b932119f6af15e5cde6bcfb76a5ac25c40a87ac2e270608173a38b353",
+            ),
+        ),
+    ),
+    "rama_stations": Sample(
+        "measurements",
+        "RAMA's station catalogue, est_rama.txt, for the argument `stations` of open_rama",
+        _SIMAT,
+        pinned=(
+            PinnedFile(
+                "rama/catalogs/est_rama.txt",
+                "JoseAgustin/ram2metv2",
+                "b938434cd36a87007ffd32bd0e804fe21b7fa01f",
+                "est_rama.txt",
+                "e8f8a0cb6542a15a18cdf417454386d2ae7fac255734799c77ede38d95cb9bb8",
             ),
         ),
     ),
