@@ -125,7 +125,7 @@ def _conflict(records: Sequence[Records], earlier: int, later: int, count: int) 
     place = f"line {other.line[other_row]}" + ("" if other is table else f" of {other.path}")
     cause = (
         f"{table.parameter[row]} at {table.station[row]} for {format_time(table.time[row])} UTC is "
-        f"{table.value[row]:g}, but {place} gives {other.value[other_row]:g} ({count:,} such in all)"
+        f"{table.value[row]:g}, but {place} gives {other.value[other_row]:g} ({count:,} in all)"
     )
     fix = "Keep one of the two. SIMAT revises its data, so two editions of a year can differ."
     return FileError(table.path, cause, fix, f"line {table.line[row]}")
