@@ -12,9 +12,12 @@ from .formats.cdump import open_cdump as open_cdump
 from .formats.netcdf import open_result as open_result
 from .formats.rama import open_rama as open_rama
 from .formats.prairie_grass import open_prairie_grass as open_prairie_grass
+from .formats.soundings import open_soundings as open_soundings
 from .formats.tdump import open_tdump as open_tdump
 from .met.coverage import Coverage as Coverage
 from .met.derived import derive_met as derive_met
+from .met.observed import met_from_soundings as met_from_soundings
+from .met.observed import met_from_stations as met_from_stations
 from .met.opening import open_met as open_met
 from .met.physics import Physics as Physics
 from .runs.control import run_control as run_control
