@@ -9,6 +9,10 @@ from .base.exercises import check_answer as check_answer
 from .evaluate.scoring import scores as scores
 from .formats.arl import open_arl as open_arl
 from .formats.cdump import open_cdump as open_cdump
+from .formats.mt import check_mt as check_mt
+from .formats.mt import open_mt as open_mt
+from .formats.mt import search_mt as search_mt
+from .formats.mt import write_mt as write_mt
 from .formats.netcdf import open_result as open_result
 from .formats.rama import open_rama as open_rama
 from .formats.prairie_grass import open_prairie_grass as open_prairie_grass

@@ -9,6 +9,7 @@ from plumekit.base.errors import PlumekitError, PlumekitWarning
 from plumekit.base.version import __version__
 from plumekit.cli.arl import arl
 from plumekit.cli.lab import lab
+from plumekit.cli.mt import mt
 from plumekit.cli.rama2met import rama2met
 from plumekit.cli.runs import demo, run
 
@@ -30,7 +31,7 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     click.echo(f"Warning: {message}", err=True)
 
 
-@click.group(cls=_Commands, commands=[demo, lab, run, arl, rama2met])
+@click.group(cls=_Commands, commands=[demo, lab, run, arl, mt, rama2met])
 @click.help_option("-h", "--help")
 @click.version_option(__version__, prog_name="plumekit")
 def main() -> None:

@@ -126,6 +126,18 @@ SAMPLES = {
             ),
         ),
     ),
+    "mt_minnesota": Sample(
+        "an M&T archive",
+        "Minnesota 1973, reconstructed: scales of the convective boundary layer in 11 runs",
+        "Reconstructed by plumekit from figures in Droppo and Watson (1985), U.S. EPA",
+        bundled="mt/minnesota_1973_reconstructed.mt",
+    ),
+    "mt_hanford": Sample(
+        "an M&T archive",
+        "Hanford 1964, reconstructed: source and weather of 14 night-time tracer releases",
+        "Reconstructed by plumekit from figures in Droppo and Watson (1985), U.S. EPA",
+        bundled="mt/hanford_1964_reconstructed.mt",
+    ),
     "captex": Sample(
         "measurements",
         "CAPTEX 1983: PMCH in pg/m3, a DATEM file for each of releases 1 to 5 and 7",
