@@ -12,6 +12,7 @@ from plumekit.cli.lab import lab
 from plumekit.cli.mt import mt
 from plumekit.cli.rama2met import rama2met
 from plumekit.cli.runs import demo, run
+from plumekit.cli.scores import scores
 
 
 class _Commands(click.Group):
@@ -31,7 +32,7 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     click.echo(f"Warning: {message}", err=True)
 
 
-@click.group(cls=_Commands, commands=[demo, lab, run, arl, mt, rama2met])
+@click.group(cls=_Commands, commands=[demo, lab, run, arl, mt, rama2met, scores])
 @click.help_option("-h", "--help")
 @click.version_option(__version__, prog_name="plumekit")
 def main() -> None:

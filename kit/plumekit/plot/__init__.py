@@ -1,13 +1,16 @@
 """Plots of plumes, trajectories and meteorology: HoloViews objects for Bokeh and Matplotlib."""
 
 from plumekit.plot import output as _output
+from plumekit.plot.comparison import quantiles, ratio_distribution, scatter
 from plumekit.plot.met_fields import field_names
 from plumekit.plot.met_maps import met_layer, met_map
 from plumekit.plot.output import save, to_png
 from plumekit.plot.plumes import deposition_map, particle_map, plume_layer, plume_limits, plume_map
+from plumekit.plot.roses import pollution_rose, wind_rose
 from plumekit.plot.sections import cross_section
 from plumekit.plot.series import met_series, plume_series
 from plumekit.plot.sounding import skew_t
+from plumekit.plot.stations import station_map, station_series
 from plumekit.plot.tracks import trajectory_heights, trajectory_layer, trajectory_map
 from plumekit.plot.view import MapView
 
@@ -24,12 +27,19 @@ __all__ = [
     "plume_limits",
     "plume_map",
     "plume_series",
+    "pollution_rose",
+    "quantiles",
+    "ratio_distribution",
     "save",
+    "scatter",
     "skew_t",
+    "station_map",
+    "station_series",
     "to_png",
     "trajectory_heights",
     "trajectory_layer",
     "trajectory_map",
+    "wind_rose",
 ]
 
 _output.show_pictures_until_an_extension_loads()
