@@ -27,9 +27,11 @@ from .met.observed import met_from_soundings as met_from_soundings
 from .met.observed import met_from_stations as met_from_stations
 from .met.opening import open_met as open_met
 from .met.physics import Physics as Physics
+from .met.site import met_from_site as met_from_site
 from .runs.control import run_control as run_control
 from .runs.dispersion import disperse as disperse
 from .runs.output_grid import Grid as Grid
+from .runs.prairie_grass import model_prairie_grass as model_prairie_grass
 from .runs.release import Release as Release
 from .runs.scenario import Scenario as Scenario
 from .runs.trajectories import trajectories as trajectories

@@ -1,10 +1,14 @@
 """float32 functions free of branches and library calls, so that loops over them vectorise."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy import float32, int32
 
 from plumekit.kernels.compiler import scalar
 from plumekit.kernels.intrinsics import bits_of, float_from_bits
+
+Real = TypeVar("Real", float, float32)
 
 ZERO, HALF, ONE, TWO = float32(0), float32(0.5), float32(1), float32(2)
 
@@ -23,7 +27,7 @@ def choose(condition: bool, if_true: float32, if_false: float32) -> float32:
 
 
 @scalar
-def clamp(value: float, low: float, high: float) -> float:
+def clamp(value: Real, low: Real, high: Real) -> Real:
     """`value` held between the limits. NaN gives `low`, so the result is safe as an index."""
     value = value if value > low else low
     return value if value < high else high

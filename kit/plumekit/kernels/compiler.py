@@ -1,14 +1,17 @@
 """How the kernels are compiled and cached."""
 
 import hashlib
+import importlib
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import platformdirs
 from numba.core import event
+
+# Its stubs lack the settings and options used here.
+numba: Any = importlib.import_module("numba")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -193,7 +193,7 @@ def find_surface(
             start = stencil.column[i] * size + level * WIND_CHANNELS
             blend(pair, 0, winds, start, strides, shares, _TWO_LEVELS)
             low, high = pair[SURFACE], pair[SURFACE + WIND_CHANNELS]
-            index = level + clamp((target[i] - low) / (high - low), ZERO, float32(2))
+            index = level + float(clamp((target[i] - low) / (high - low), ZERO, float32(2)))
             if target[i] < low and level > 0:
                 level -= 1
             elif target[i] > high and level < domain.levels - 2:

@@ -1,11 +1,17 @@
 """The few operations that numba does not spell, written as portable LLVM."""
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+
+def _operation(typer: Callable[..., Any]) -> Any:
+    """Make a function for compiled code. numba supplies the typer's first argument itself."""
+    return intrinsic(prefer_literal=True)(typer)
 
 
 def _reinterpret(source: types.Type, target: types.Type) -> Any:
@@ -15,7 +21,7 @@ def _reinterpret(source: types.Type, target: types.Type) -> Any:
 
         return target(source), generate
 
-    return intrinsic(typer)
+    return _operation(typer)
 
 
 bits_of = _reinterpret(types.float32, types.int32)
@@ -31,7 +37,7 @@ def _run_at(context: Any, builder: Any, kind: Any, value: Any, offset: Any, vect
     return builder.bitcast(builder.gep(array.data, [offset]), vector.as_pointer())
 
 
-@intrinsic(prefer_literal=True)
+@_operation
 def copy_run(typing_context: Any, out: Any, at: Any, table: Any, start: Any, width: Any) -> Any:
     """out[at : at + width] = table[start : start + width], as one load and one store."""
     if not isinstance(width, types.IntegerLiteral):
@@ -39,14 +45,18 @@ def copy_run(typing_context: Any, out: Any, at: Any, table: Any, start: Any, wid
     vector = ir.VectorType(ir.FloatType(), width.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        run = builder.load(_run_at(context, builder, table, *arguments[2:4], vector), align=4)
-        builder.store(run, _run_at(context, builder, out, *arguments[:2], vector), align=4)
+        run = builder.load(
+            _run_at(context, builder, table, arguments[2], arguments[3], vector), align=4
+        )
+        builder.store(
+            run, _run_at(context, builder, out, arguments[0], arguments[1], vector), align=4
+        )
         return context.get_dummy_value()
 
     return types.void(out, types.intp, table, types.intp, width), generate
 
 
-@intrinsic(prefer_literal=True)
+@_operation
 def blend(
     typing_context: Any,
     out: Any,
@@ -86,14 +96,16 @@ def blend(
                 )
                 term = builder.fmul(run, spread(next(shares)), flags=["contract"])
                 total = term if total is None else builder.fadd(total, term, flags=["contract"])
-        builder.store(total, _run_at(context, builder, out, *arguments[:2], vector), align=4)
+        builder.store(
+            total, _run_at(context, builder, out, arguments[0], arguments[1], vector), align=4
+        )
         return context.get_dummy_value()
 
     pair, eight = types.UniTuple(types.intp, 2), types.UniTuple(types.float32, 8)
     return types.void(out, types.intp, tables, types.intp, pair, eight, width), generate
 
 
-@intrinsic
+@_operation
 def fetch_and_add(typing_context: Any, counter: Any, amount: Any) -> Any:
     """Add to counter[0] in one step that no other thread can split, and return its old value."""
 

@@ -20,8 +20,8 @@ ACTIVE, LEFT_GRID, REACHED_TOP, UNUSED = 0, 1, 2, -1
 U, V, RATE, SURFACE = range(4)
 WIND_CHANNELS = 4
 
-# Channels of the column table. sigma_w**2 is the `mixing` profile over `DIVISOR`, so the profile may
-# be a variance or a diffusivity, whichever is to be interpolated. `STRONGEST` is its largest value.
+# Channels of the column table. sigma_w**2 is the `mixing` profile over `DIVISOR`, so the profile
+# may be a variance or a diffusivity, whichever is to be interpolated. `STRONGEST` is its peak.
 CELL_WIDTH, CELL_LENGTH, SHRINK, VERTICAL_TIME_SCALE, DIVISOR, STRONGEST = range(6)
 COLUMN_CHANNELS = 8
 
@@ -63,7 +63,7 @@ class Tables(NamedTuple):
 
     wind: np.ndarray  # level, channel
     column: np.ndarray  # channel
-    mixing: np.ndarray  # padded level
+    mixing: np.ndarray  # padded level; then, if the time scale varies with height, K likewise
     eddy: np.ndarray  # level, channel
 
 
@@ -103,5 +103,6 @@ class Step(NamedTuple):
     turbulent: bool
     horizontal_time_scale: float  # s
     hysplit_layer: float  # m; see `hysplit_mixing`. 0 keeps the time scale as it is.
+    time_scale_varies: bool  # with height. `STEEPEST` is then 1 / (the longest sub-step)**2
     hysplit_drift: bool  # whether to weaken the drift as HYSPLIT does
     key: np.uint64  # selects the step's random numbers

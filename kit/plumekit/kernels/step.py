@@ -182,7 +182,7 @@ def _advance_block(
     locate(stencil, start[0], start[1], scratch.start_weight, domain)
     sample_air(start_air, stencil, z, first, second, domain)
     if step.turbulent:
-        sample_eddies(scratch.eddies, stencil, first, second, domain)
+        sample_eddies(scratch.eddies, stencil, first, second, domain, step)
         open_streams(scratch.eddies.streams, particles.number, step.key)
         stir_horizontally(
             scratch.gusts,

@@ -11,10 +11,9 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
 
-from plumekit.kernels.compiler import scalar
+from plumekit.kernels.compiler import numba, scalar
 from plumekit.kernels.intrinsics import fetch_and_add
 
 # Waking a thread costs about as much as this many blocks.

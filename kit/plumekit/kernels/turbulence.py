@@ -37,7 +37,7 @@ from plumekit.kernels.state import (
 # well-mixed tests set it.
 SIGMA_CHANGE_PER_SUBSTEP = float32(0.2)
 LONGEST_SUBSTEP = float32(120.0)  # s
-MOST_SUBSTEPS = float32(2000.0)
+MOST_SUBSTEPS = float32(100_000.0)
 # HYSPLIT's sub-step is at most its time step, which varies. This is a usual one, in s.
 _HYSPLIT_STEP = float32(600.0)
 
@@ -52,11 +52,14 @@ class Eddies(NamedTuple):
     streams: np.ndarray  # uint32
     noise: np.ndarray  # (2, BLOCK)
     profiles: np.ndarray  # BLOCK * padded levels
+    diffusivities: np.ndarray  # likewise
+    diffusivity_pairs: np.ndarray  # BLOCK * 2
     two_levels: np.ndarray  # BLOCK * 2 * EDDY_CHANNELS
     pairs: np.ndarray  # BLOCK * 2: the profile at the levels below and above
     position: np.ndarray  # uint32 index into `profiles`
-    index: np.ndarray  # fractional level
-    count: np.ndarray  # sub-steps
+    level: np.ndarray  # fractional
+    substeps: np.ndarray
+    substep: np.ndarray  # s
     memory: np.ndarray
     forcing: np.ndarray
     stride: np.ndarray
@@ -71,11 +74,13 @@ def padded_levels(levels: int) -> int:
 
 @allocator
 def new_eddies(domain: Domain) -> Eddies:
-    rows = np.empty((7, BLOCK), np.float32)
+    rows = np.empty((8, BLOCK), np.float32)
     return Eddies(
         np.empty(BLOCK, np.uint32),
         np.empty((2, BLOCK), np.float32),
         np.empty(BLOCK * padded_levels(domain.levels), np.float32),
+        np.empty(BLOCK * padded_levels(domain.levels), np.float32),
+        np.empty(BLOCK * 2, np.float32),
         np.empty(BLOCK * _TWO_LEVELS, np.float32),
         np.empty(BLOCK * 2, np.float32),
         np.empty(BLOCK, np.uint32),
@@ -86,6 +91,7 @@ def new_eddies(domain: Domain) -> Eddies:
         rows[4],
         rows[5],
         rows[6],
+        rows[7],
     )
 
 
@@ -99,7 +105,7 @@ def langevin_factors(seconds: float32, time_scale: float32) -> tuple[float32, fl
 
 @stage
 def sample_eddies(
-    eddies: Eddies, stencil: Stencil, first: Tables, second: Tables, domain: Domain
+    eddies: Eddies, stencil: Stencil, first: Tables, second: Tables, domain: Domain, step: Step
 ) -> None:
     """Each located particle's whole mixing profile, and the eddy table round it."""
     column, weights, level, _ = stencil
@@ -107,11 +113,13 @@ def sample_eddies(
     for i in range(BLOCK):
         start, strides = column[i] * size + level[i] * EDDY_CHANNELS, (size, size * domain.columns)
         blend(out, i * _TWO_LEVELS, tables, start, strides, weights_of(weights, i), _TWO_LEVELS)
-    size, tables, out = padded_levels(domain.levels), (first.mixing, second.mixing), eddies.profiles
-    for k in range(0, size, PROFILE_RUN):
+    size, tables = padded_levels(domain.levels), (first.mixing, second.mixing)
+    width = 2 * size if step.time_scale_varies else size
+    for k in range(0, width, PROFILE_RUN):
+        out, at = (eddies.profiles, k) if k < size else (eddies.diffusivities, k - size)
         for i in range(BLOCK):
-            start, strides = column[i] * size + k, (size, size * domain.columns)
-            blend(out, i * size + k, tables, start, strides, weights_of(weights, i), PROFILE_RUN)
+            start, strides = column[i] * width + k, (width, width * domain.columns)
+            blend(out, i * size + at, tables, start, strides, weights_of(weights, i), PROFILE_RUN)
 
 
 @stage
@@ -127,7 +135,7 @@ def stir_horizontally(
     """Update the turbulent velocities, and put their means over the step in `gusts` (2, BLOCK)."""
     fill_normal(eddies.noise[0], eddies.noise[1], eddies.streams, _HORIZONTAL_DRAW)
     values, above, scale = eddies.two_levels, stencil.above, float32(time_scale)
-    memory, forcing, stride, sigmas = eddies.memory, eddies.forcing, eddies.stride, eddies.count
+    memory, forcing, stride, sigmas = eddies.memory, eddies.forcing, eddies.stride, eddies.substeps
     for i in range(BLOCK):
         memory[i], forcing[i], length = langevin_factors(seconds[i], scale)
         stride[i] = choose(seconds[i] > ZERO, HALF * length / seconds[i], ZERO)
@@ -150,8 +158,8 @@ def hysplit_mixing(
 
     HYSPLIT holds each velocity for a sub-step d = dz**2 / (8 sigma_w**2 T), set by the depth of its
     lowest `layer` and the column's largest variance. Summing the correlated displacements gives the
-    diffusivity sigma_w**2 (d / 2) coth(d / 2T). In stable air d is far longer than T. Its drift does
-    not grow to match, so its particles gather where the turbulence is weak.
+    diffusivity sigma_w**2 (d / 2) coth(d / 2T). In stable air d is far longer than T. Its drift
+    does not grow to match, so its particles gather where the turbulence is weak.
     """
     held = layer * layer / (float32(8) * largest_variance * time_scale)
     ratio = clamp(HALF * clamp(held, ZERO, _HYSPLIT_STEP) / time_scale, float32(1e-6), float32(1e6))
@@ -186,43 +194,88 @@ def stir_vertically(
     step: Step,
 ) -> None:
     """Take the step's vertical sub-steps, and note the height at `probe_moment` (0 to 1) of it."""
-    count, memory, forcing, stride = eddies.count, eddies.memory, eddies.forcing, eddies.stride
-    column, drift, probe_substep = air.column, eddies.drift, eddies.probe_substep
-    values, layer = eddies.two_levels, float32(step.hysplit_layer)
-    for i in range(BLOCK):
-        at = i * COLUMN_CHANNELS
-        scale = ONE / column[at + DIVISOR]
-        # Set out by particle first: the loop below vectorises only if it reads no strided array.
-        drift[i], forcing[i] = column[at + VERTICAL_TIME_SCALE], column[at + STRONGEST] * scale
-        count[i] = values[i * _TWO_LEVELS + STEEPEST] * scale
-        # This turns sqrt(mixing) into sigma_w, and metres into terrain-following height.
-        stride[i] = np.sqrt(scale) / column[at + SHRINK]
-    for i in range(BLOCK):
-        time_scale, drift_share = hysplit_mixing(drift[i], forcing[i], layer)
-        count[i] = substep_count(seconds[i], time_scale, np.sqrt(count[i]))
-        substep = seconds[i] / (count[i] if count[i] > ONE else ONE)
-        memory[i], forcing[i], length = langevin_factors(substep, time_scale)
-        stride[i] *= length
-        drift[i] = stride[i] * choose(step.hysplit_drift, drift_share, ONE)
+    _plan_substeps(seconds, air, eddies, step)
+    count, probe_substep = eddies.substeps, eddies.probe_substep
     most = 0
     for i in range(BLOCK):
         probe_substep[i] = np.floor(probe_moment[i] * count[i] + HALF)
         probe_z[i] = z[i]
-        most = max(most, int32(count[i]))
+        most = max(most, int(count[i]))
     for done in range(most):
         if done % 2 == 0:
             draw = _FIRST_VERTICAL_DRAW + done
             fill_normal(eddies.noise[0], eddies.noise[1], eddies.streams, draw)
         _look_up_profiles(z, eddies, domain)
+        if step.time_scale_varies:
+            _use_local_time_scale(w, eddies, domain)
         _substep(z, w, eddies.noise[done % 2], float32(done), eddies, domain)
         for i in range(BLOCK):
             probe_z[i] = choose(probe_substep[i] > float32(done), z[i], probe_z[i])
 
 
 @stage
+def _plan_substeps(seconds: np.ndarray, air: Air, eddies: Eddies, step: Step) -> None:
+    """How many sub-steps each particle takes, and the factors of each."""
+    count, memory, forcing, stride = eddies.substeps, eddies.memory, eddies.forcing, eddies.stride
+    column, values, drift, substep = air.column, eddies.two_levels, eddies.drift, eddies.substep
+    # The strided values are set out first, in borrowed rows, so that the arithmetic vectorises.
+    time_scale, largest, steepest = memory, forcing, count
+    for i in range(BLOCK):
+        at = i * COLUMN_CHANNELS
+        scale = ONE / column[at + DIVISOR]
+        time_scale[i], largest[i] = column[at + VERTICAL_TIME_SCALE], column[at + STRONGEST] * scale
+        steepest[i] = values[i * _TWO_LEVELS + STEEPEST] * scale
+        # This turns sqrt(mixing) into sigma_w, and metres into terrain-following height.
+        drift[i] = stride[i] = np.sqrt(scale) / column[at + SHRINK]
+    if step.time_scale_varies:
+        for i in range(BLOCK):
+            count[i] = np.ceil(clamp(seconds[i] * np.sqrt(steepest[i]), ZERO, MOST_SUBSTEPS))
+            substep[i] = seconds[i] / max(count[i], ONE)
+        return
+    layer = float32(step.hysplit_layer)
+    for i in range(BLOCK):
+        effective, drift_share = hysplit_mixing(time_scale[i], largest[i], layer)
+        count[i] = substep_count(seconds[i], effective, np.sqrt(steepest[i]))
+        each = seconds[i] / (count[i] if count[i] > ONE else ONE)
+        memory[i], forcing[i], length = langevin_factors(each, effective)
+        stride[i] *= length
+        drift[i] = stride[i] * choose(step.hysplit_drift, drift_share, ONE)
+
+
+@stage
+def _use_local_time_scale(w: np.ndarray, eddies: Eddies, domain: Domain) -> None:
+    """Take T = K / sigma_w**2 at each particle's own height.
+
+    h now varies with height too, so it joins sigma_w in the profile. The drift up the gradient of
+    their product keeps a mixed layer mixed, however long the sub-step is against T.
+    """
+    pairs, diffusivity, position = eddies.pairs, eddies.diffusivity_pairs, eddies.position
+    memory, forcing, substep, level = eddies.memory, eddies.forcing, eddies.substep, eddies.level
+    stride = eddies.stride
+    for i in range(BLOCK):
+        copy_run(diffusivity, 2 * i, eddies.diffusivities, position[i], 2)
+    tangents = diffusivity
+    for i in range(BLOCK):
+        for side in range(2):
+            at = 2 * i + side
+            tangent = hyperbolic_tangent(HALF * substep[i] * pairs[at] / diffusivity[at])
+            pairs[at], tangents[at] = TWO * diffusivity[at] * substep[i] * tangent, tangent
+    stretch, vertex = float32(2 * domain.curvature), float32(domain.vertex)
+    for i in range(BLOCK):
+        low, high, above = 2 * i, 2 * i + 1, level[i] - np.floor(level[i])
+        # The velocity is renewed half way along the sub-step. Taking R where it starts would
+        # favour one direction, and gather particles at the ground.
+        reach = np.sqrt(pairs[low] + above * (pairs[high] - pairs[low])) * stride[i]
+        above += HALF * w[i] * reach / (stretch * (max(level[i], ONE) - vertex))
+        tangent = clamp(tangents[low] + above * (tangents[high] - tangents[low]), ZERO, ONE)
+        memory[i] = (ONE - tangent) / (ONE + tangent)
+        forcing[i] = TWO * np.sqrt(tangent) / (ONE + tangent)
+
+
+@stage
 def _look_up_profiles(z: np.ndarray, eddies: Eddies, domain: Domain) -> None:
     """Find each particle's fractional level, and its profile at the levels on either side."""
-    position, index, size = eddies.position, eddies.index, int32(padded_levels(domain.levels))
+    position, index, size = eddies.position, eddies.level, int32(padded_levels(domain.levels))
     # Mixing is the same all through the lowest layer, so level 1 can stand for it.
     first, highest = float32(level_height(1.0, domain)), float32(domain.levels - 1.001)
     offset, vertex = float32(domain.offset), float32(domain.vertex)
@@ -241,8 +294,8 @@ def _substep(
     z: np.ndarray, w: np.ndarray, noise: np.ndarray, done: float32, eddies: Eddies, domain: Domain
 ) -> None:
     """One sub-step of w / sigma_w (Wilson, Legg and Thomson 1983), reflecting at ground and top."""
-    count, memory, forcing, stride = eddies.count, eddies.memory, eddies.forcing, eddies.stride
-    pairs, index, drift, top = eddies.pairs, eddies.index, eddies.drift, float32(domain.top)
+    count, memory, forcing, stride = eddies.substeps, eddies.memory, eddies.forcing, eddies.stride
+    pairs, index, drift, top = eddies.pairs, eddies.level, eddies.drift, float32(domain.top)
     stretch, vertex = float32(2 * domain.curvature), float32(domain.vertex)
     for i in range(BLOCK):
         lower = np.sqrt(pairs[2 * i])

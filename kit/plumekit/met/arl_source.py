@@ -23,6 +23,8 @@ _SURFACE_CODES = {
     "exchange_coefficient": ("EXCO",),
     "heat_flux": ("SHTF", "HFLX"),
     "friction_temperature": ("TSTR",),
+    "inverse_obukhov_length": ("RMOL",),
+    "crosswind_sigma": ("SIGV",),
     "roughness_length": ("RGHS",),
     "mixing_depth": ("PBLH", "HPBL", "MXHT"),
     "solar_flux": ("DSWF",),
@@ -45,6 +47,8 @@ _USED = {"PRSS", "PRES", "HGTS", "UMOF", "VMOF", *_REQUIRED}.union(
 )
 # The flat top of terrain-following heights, in m: RAMS's, then COAMPS's for deeper level sets.
 _TERRAIN_TOPS = (20_000.0, 34_800.0)
+# Levels that start lower than this, in m, describe one site.
+_SITE_LOWEST_LEVEL = 1.0
 
 
 class ArlSource:
@@ -82,14 +86,17 @@ class ArlSource:
         }
         if dataset.attrs.get("source") == "SYNT" or dataset.attrs.get("synthetic") == "yes":
             self.provenance["synthetic"] = "yes"
+        if "assumptions" in dataset.attrs:
+            self.provenance["assumptions"] = str(dataset.attrs["assumptions"])
         self._require_variables()
+        self.is_site = self._coordinate == "terrain" and self._levels[0] < _SITE_LOWEST_LEVEL
         self.level_heights = self._levels
         if self._coordinate != "terrain":
             sea_level = thermo.standard_pressure(np.zeros(()))
             self.level_heights = thermo.standard_height(self._level_pressures(sea_level))
 
     def _require_variables(self) -> None:
-        needs = {(code,): what for code, what in _REQUIRED.items()}
+        needs: dict[tuple[str, ...], str] = {(code,): what for code, what in _REQUIRED.items()}
         needs["PRSS", "SHGT"] = "the surface pressure or the terrain height"
         if self._coordinate == "wrf_hybrid":
             needs["PRES",] = "the pressure on each level"

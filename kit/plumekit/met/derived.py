@@ -14,7 +14,7 @@ from plumekit.met import fields
 from plumekit.met.frame import Frame, Patch
 from plumekit.met.levels import TOP_LIMITS, Levels
 from plumekit.met.opening import MetLike, as_source
-from plumekit.met.physics import Physics
+from plumekit.met.physics import Physics, settle
 from plumekit.met.source import Source, Window
 
 
@@ -45,12 +45,9 @@ def derive_met(
     is at sea level, and `height` is its true height above ground.
     """
     source = as_source(met)
-    physics, grid, top = (
-        physics or Physics(),
-        source.grid,
-        parse_number(top, "top", *TOP_LIMITS, "m"),
-    )
-    levels = Levels.to_suit(top, source.level_heights, physics.vertical_resolution)
+    physics, grid = settle(physics, is_site=source.is_site), source.grid
+    top = parse_number(top, "top", *TOP_LIMITS, "m")
+    levels = Levels.to_suit(top, source, physics.vertical_resolution)
     offered = fields.available(source)
     wanted = [variables] if isinstance(variables, str) else variables or offered
     names = [require_choice("variables", name, offered) for name in wanted]

@@ -41,7 +41,7 @@ def _obukhov_length(frame: Frame) -> np.ndarray:
 
 
 def _diffusivity(frame: Frame) -> np.ndarray:
-    return frame.turbulence.vertical_variance * frame.turbulence.vertical_time_scale[..., None]
+    return frame.turbulence.vertical_variance * frame.turbulence.vertical_time_scale
 
 
 FIELDS = {

@@ -12,7 +12,7 @@ from plumekit.met.physics import Physics
 from plumekit.met.regrid import Profiles
 from plumekit.met.source import Source, Window
 from plumekit.met.surface_layer import SURFACE_LAYER_TOP, SurfaceScales
-from plumekit.met.turbulence import Turbulence, column_turbulence
+from plumekit.met.turbulence import Turbulence, column_turbulence, similarity_turbulence
 
 # Keeps the logarithmic wind profile defined, whatever a packed file holds. In m.
 _ROUGHNESS_LIMITS = (1e-5, 5.0)
@@ -59,7 +59,7 @@ class Frame:
         default = np.full_like(self.shrink, physics.roughness_length)
         self.roughness = np.clip(self.surface.get("roughness_length", default), *_ROUGHNESS_LIMITS)
         self.profiles = Profiles(
-            self.columns, self.height, self.roughness, physics.near_surface_fields
+            self.columns, self.height, self.roughness, physics.near_surface_fields, source.is_site
         )
 
     def previous(self) -> "Frame":
@@ -106,6 +106,8 @@ class Frame:
         if depth is None:
             theta = self.potential_temperature[..., 1:]
             depth = surface_layer.mixing_depth_from_temperature(theta, self.height[..., 1:])
+        elif self.source.is_site:
+            return depth
         return np.maximum(depth, self.physics.minimum_mixing_depth)
 
     @cached_property
@@ -118,8 +120,11 @@ class Frame:
         physics = self.physics
         if physics.turbulence == "none":
             still = np.zeros_like(self.height)
-            return Turbulence(still, still, np.full_like(self.shrink, physics.stable_time_scale))
-        # Above the data HYSPLIT holds the potential temperature, so the air there counts as neutral.
+            return Turbulence(still, still, np.full_like(still, physics.stable_time_scale))
+        if physics.turbulence == "surface_layer":
+            crosswind = self.surface.get("crosswind_sigma")
+            return similarity_turbulence(self.height, self.scales, self.mixing_depth, crosswind)
+        # Above the data HYSPLIT holds the potential temperature, so the air there is neutral.
         theta, data_top = self.potential_temperature, self.profiles.data_top
         held = self._at_height(theta, data_top)[..., None]
         return column_turbulence(

@@ -5,15 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
+from plumekit.met.source import Source
+
 # The levels flatten out at this height above sea level, in m.
 FLAT_HEIGHT = 25_000.0
 # The standard height of a surface wind, in m. Level 1 is there.
 WIND_HEIGHT = 10.0
 # The model top may lie between these heights, in m.
-TOP_LIMITS = (100.0, 60_000.0)
+TOP_LIMITS = (10.0, 60_000.0)
 
 # (a, b, c) in m, from coarse to fine: level k lies at a k**2 + b k + c.
 SPACINGS = ((30, -25, 5), (20, -15, 5), (15, -5, 0), (10, -10, 10), (5, 5, 0))
+# Over one site the levels start 0.1 m above the ground, and are 0.5 m apart at head height.
+SITE_SPACING = (0.05, 0.0, 0.05)
 # HYSPLIT compares level counts up to the model top. Its usual top is used here for every run, so
 # that raising the top does not change what happens below it.
 _COUNTED_HEIGHT = 10_000.0
@@ -30,10 +34,13 @@ class Levels:
     spacing: tuple[float, float, float]
 
     @classmethod
-    def to_suit(cls, top: float, data_heights: np.ndarray, resolution: str) -> "Levels":
+    def to_suit(cls, top: float, source: Source, resolution: str) -> "Levels":
         """The coarsest levels that outnumber the data's, or with resolution "fine" the finest."""
+        if source.is_site:
+            return cls(top, SITE_SPACING)
+        data_heights = source.level_heights
         # The ground counts as a level of the data, and so do two above the counted height.
-        needed = 1 + min(np.count_nonzero(data_heights <= _COUNTED_HEIGHT) + 2, data_heights.size)
+        needed = 1 + min(int((data_heights <= _COUNTED_HEIGHT).sum()) + 2, data_heights.size)
         enough = [s for s in SPACINGS if cls(top, s).usual_count - 1 > needed]
         return cls(top, enough[0] if enough and resolution != "fine" else SPACINGS[-1])
 

@@ -1,11 +1,13 @@
 """The user's choices of boundary-layer physics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from plumekit.base.errors import require_choice
+from plumekit.base.errors import SettingError, require_choice
 from plumekit.base.numbers import parse_number
 
-TURBULENCE_SCHEMES = ("kantha_clayson", "none")
+TURBULENCE_SCHEMES = ("auto", "kantha_clayson", "surface_layer", "none")
+# In these the vertical time scale comes from the scheme, and varies with height.
+HEIGHT_DEPENDENT_SCHEMES = ("surface_layer",)
 VERTICAL_MIXING = ("well_mixed", "hysplit", "exact")
 STABILITY_METHODS = ("fluxes", "profiles")
 MIXING_DEPTH_METHODS = ("file", "temperature")
@@ -18,7 +20,9 @@ class Physics:
     Attributes
     ----------
     turbulence
-        "kantha_clayson", or "none" for transport by the mean wind alone.
+        "kantha_clayson" is HYSPLIT's. "surface_layer" follows similarity theory down to the ground,
+        and has its own vertical time scale. "none" leaves only the mean wind. "auto" is
+        "surface_layer" on one site's meteorology and "kantha_clayson" on any other.
     vertical_mixing
         "well_mixed" mixes as strongly as HYSPLIT's numerics do, which at night is several times
         what the time scales imply, and keeps an even cloud even. "hysplit" also copies its habit of
@@ -43,7 +47,7 @@ class Physics:
         halves that, which follows the data and the mixing depth more closely.
     """
 
-    turbulence: str = "kantha_clayson"
+    turbulence: str = "auto"
     vertical_mixing: str = "well_mixed"
     stability: str = "fluxes"
     mixing_depth: str | float = "file"
@@ -74,3 +78,13 @@ class Physics:
         for name, limits in ranges.items():
             object.__setattr__(self, name, parse_number(getattr(self, name), name, *limits))
         object.__setattr__(self, "near_surface_fields", bool(self.near_surface_fields))
+
+
+def settle(physics: Physics | None, *, is_site: bool) -> Physics:
+    """The user's physics or the default, with the scheme that "auto" stands for."""
+    physics = Physics() if physics is None else physics
+    if not isinstance(physics, Physics):
+        raise SettingError("physics", f"{physics!r} is not a plumekit.Physics. Make one of those.")
+    if physics.turbulence != "auto":
+        return physics
+    return replace(physics, turbulence="surface_layer" if is_site else "kantha_clayson")

@@ -39,10 +39,16 @@ class Profiles:
     """
 
     def __init__(
-        self, columns: Columns, height: np.ndarray, roughness: np.ndarray, near_surface: bool
+        self,
+        columns: Columns,
+        height: np.ndarray,
+        roughness: np.ndarray,
+        near_surface: bool,
+        is_site: bool,
     ) -> None:
         self._columns, self.height, self._roughness = columns, height, roughness
         self._surface = columns.surface if near_surface else {}
+        self._is_site = is_site
         self._lowest = (columns.height > 0).argmax(axis=-1)[..., None]
         self._in_height = _Interpolator(columns.height, 0.0, height)
         self.data_top = columns.height[..., -1]
@@ -59,9 +65,13 @@ class Profiles:
     def winds(self) -> tuple[np.ndarray, np.ndarray]:
         """Linear in height down to the 10 m wind, which is held below that.
 
-        Without a 10 m wind, the neutral logarithmic profile gives one from the lowest level.
+        Without a 10 m wind, the neutral logarithmic profile gives one from the lowest level. A
+        site's own levels reach the ground.
         """
         columns = self._columns
+        if self._is_site:
+            u, v = (self._in_height(wind, self._at_lowest(wind)) for wind in (columns.u, columns.v))
+            return u, v
         if "u10" in self._surface and "v10" in self._surface:
             u10, v10 = self._surface["u10"], self._surface["v10"]
         else:

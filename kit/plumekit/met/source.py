@@ -33,7 +33,8 @@ class Columns:
     - always `pressure` and `terrain_height`;
     - where the source has them, `u10`, `v10`, `temperature` (at 2 m), `friction_velocity`, `stress`
       (N m-2), `exchange_coefficient` (kg m-2 s-1), `heat_flux` (W m-2, upward),
-      `friction_temperature`, `roughness_length`, `mixing_depth` and `solar_flux` (W m-2).
+      `friction_temperature`, `inverse_obukhov_length`, `crosswind_sigma` (m/s), `roughness_length`,
+      `mixing_depth` and `solar_flux` (W m-2).
     """
 
     height: np.ndarray  # above ground
@@ -53,6 +54,7 @@ class Source(Protocol):
     grid: MapGrid
     times: np.ndarray  # rising datetime64[ns]
     level_heights: np.ndarray  # roughly, in m over ground at sea level
+    is_site: bool  # whether it resolves the lowest metres, over flat and uniform ground
     name: str  # for messages
     provenance: dict[str, str]  # attributes for results
     # Which of "humidity", "vertical_velocity", "rain", "solar_flux" and "terrain" it has.

@@ -59,9 +59,8 @@ def _stable_term(stability: np.ndarray) -> np.ndarray:
 def has_fluxes(surface: Mapping[str, np.ndarray]) -> bool:
     """Whether the source gives the surface fluxes of both momentum and heat."""
     momentum = {"friction_velocity", "stress", "exchange_coefficient"}
-    return bool(
-        momentum & surface.keys() and {"heat_flux", "friction_temperature"} & surface.keys()
-    )
+    heat = {"heat_flux", "friction_temperature", "inverse_obukhov_length"}
+    return bool(momentum & surface.keys() and heat & surface.keys())
 
 
 def scales_from_fluxes(
@@ -75,6 +74,11 @@ def scales_from_fluxes(
     else:
         velocity = np.sqrt(np.abs(surface["exchange_coefficient"]) * speed / density)
     velocity = np.maximum(velocity, LOWEST_FRICTION_VELOCITY)
+    if "inverse_obukhov_length" in surface:
+        inverse = surface["inverse_obukhov_length"]
+        return SurfaceScales(
+            velocity, velocity**2 * theta * inverse / (VON_KARMAN * GRAVITY), inverse
+        )
     temperature = surface.get("friction_temperature")
     if temperature is None:
         flux = np.maximum(surface["heat_flux"], LOWEST_HEAT_FLUX)

@@ -5,9 +5,10 @@ import numpy as np
 from plumekit.base.constants import EARTH_RADIUS
 from plumekit.kernels import state
 from plumekit.kernels.state import Domain, Tables
+from plumekit.kernels.turbulence import LONGEST_SUBSTEP, SIGMA_CHANGE_PER_SUBSTEP
 from plumekit.met.frame import Frame, Patch
 from plumekit.met.levels import Levels
-from plumekit.met.physics import Physics
+from plumekit.met.physics import HEIGHT_DEPENDENT_SCHEMES, Physics
 from plumekit.met.turbulence import Turbulence
 from plumekit.met.vertical_motion import VerticalMotion
 
@@ -57,20 +58,41 @@ def kernel_tables(frame: Frame, motion: VerticalMotion, turbulence: Turbulence |
 
     # HYSPLIT interpolates the variance. Where the time scale changes, at dawn and dusk, that mixes
     # more than either neighbour does; interpolating the diffusivity does not.
-    time_scale = turbulence.vertical_time_scale
-    divisor = time_scale if frame.physics.vertical_mixing == "exact" else np.ones_like(time_scale)
+    varies = frame.physics.turbulence in HEIGHT_DEPENDENT_SCHEMES
+    time_scale = turbulence.vertical_time_scale[..., 0]
+    as_diffusivity = frame.physics.vertical_mixing == "exact" and not varies
+    divisor = time_scale if as_diffusivity else np.ones_like(time_scale)
     mixing = turbulence.vertical_variance * divisor[..., None]
     column[..., state.VERTICAL_TIME_SCALE], column[..., state.DIVISOR] = time_scale, divisor
     column[..., state.STRONGEST] = mixing[..., : frame.levels.usual_count].max(axis=-1)
-    padded = np.zeros((*shape[:2], shape[2] + -shape[2] % state.PROFILE_RUN), np.float32)
-    padded[..., : shape[2]] = mixing
+    profiles = [mixing, mixing * turbulence.vertical_time_scale] if varies else [mixing]
+    size = shape[2] + -shape[2] % state.PROFILE_RUN
+    padded = np.zeros((*shape[:2], len(profiles), size), np.float32)
+    padded[..., : shape[2]] = np.stack(profiles, axis=2)
+
     eddy = np.empty((*shape, state.EDDY_CHANNELS), np.float32)
     eddy[..., state.HORIZONTAL_VARIANCE] = turbulence.horizontal_variance
-    steepness = (np.diff(np.sqrt(mixing)) / np.diff(frame.height)) ** 2
+    depths = np.diff(frame.height)
+    if varies:
+        steepness = _longest_substeps(turbulence, depths) ** -2.0
+    else:
+        steepness = (np.diff(np.sqrt(mixing)) / depths) ** 2
     heights = frame.levels.heights
     within_reach = np.minimum(heights.searchsorted(heights + _REACH), heights.size - 1) - 1
     eddy[..., state.STEEPEST] = np.maximum.accumulate(steepness, axis=-1)[..., within_reach]
     return Tables(wind.ravel(), column.ravel(), padded.ravel(), eddy.ravel())
+
+
+def _longest_substeps(turbulence: Turbulence, depths: np.ndarray) -> np.ndarray:
+    """For each layer, the sub-step in s at which sigma_w h changes slowly enough across it."""
+    time_scale, longest = turbulence.vertical_time_scale, np.zeros_like(depths)
+    substep = float(LONGEST_SUBSTEP)
+    while not longest.all():
+        stride = 2 * time_scale * substep * np.tanh(substep / (2 * time_scale))
+        change = np.abs(np.diff(np.sqrt(turbulence.vertical_variance * stride))) / depths
+        longest[(longest == 0) & ~(change > SIGMA_CHANGE_PER_SUBSTEP)] = substep
+        substep /= 1.5
+    return longest
 
 
 def hysplit_layer(levels: Levels, physics: Physics) -> float:

@@ -198,7 +198,8 @@ class _Job:
         control, places, reference = self.control, self._places(), self.setup.height_reference()
         cycle = self.setup.take("qcycle", lambda hours: hours == 0 or hours >= 1 / 60)
         offsets = np.arange(0, abs(control.hours), cycle) if cycle else np.zeros(1)
-        releases, self.place_lines = [], []
+        releases: list[Release] = []
+        self.place_lines = []
         for pollutant in control.pollutants:
             if pollutant.deposition.is_active:
                 line = min(pollutant.deposition.lines.values())
@@ -261,8 +262,8 @@ class _Job:
         if length > interval and length % interval:
             length -= length % interval
             warn(
-                f"{control.path}, line {grid.lines['interval_minutes']}: as in HYSPLIT, the part of "
-                f"an interval after {format_time(start + self.direction * length)} is not written."
+                f"{control.path}, line {grid.lines['interval_minutes']}: as in HYSPLIT, "
+                f"the rest after {format_time(start + self.direction * length)} is not written."
             )
         layers = [top for top in grid.levels if top > 0]
         if not layers:

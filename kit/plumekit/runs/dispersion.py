@@ -14,13 +14,14 @@ from plumekit.base.times import DurationLike, TimeLike, parse_interval, parse_ti
 from plumekit.formats.layout import describe, plume_dataset
 from plumekit.kernels import state
 from plumekit.met.opening import MetLike, as_source
-from plumekit.met.physics import Physics
+from plumekit.met.physics import Physics, settle
 from plumekit.runs import coverage, heights, loop, output_grid
 from plumekit.runs.clock import Clock, choose_step, marks, parse_run_duration
 from plumekit.runs.emission import Cloud, Emissions
 from plumekit.runs.output_grid import Grid
 from plumekit.runs.progress import Progress, reporter
 from plumekit.runs.provenance import run_attributes
+from plumekit.runs.receptors import ReceptorSampler
 from plumekit.runs.release import Release
 from plumekit.runs.sampling import BUDGET_TERMS, ExtentFinder, GridSampler, PositionRecorder
 from plumekit.runs.swarm import BYTES_PER_PARTICLE
@@ -32,7 +33,6 @@ MOST_PARTICLES = 1_000_000_000
 # It does not follow the actual winds, so that no particle's path depends on the others.
 _DESIGN_WIND, _TYPICAL_WIND = 30.0, 10.0
 _TRIAL_PARTICLES = 256
-_METRES_PER_DEGREE = 111_200.0
 
 
 def disperse(
@@ -43,6 +43,7 @@ def disperse(
     particles: int = 20_000,
     seed: int = 0,
     grid: Grid | Sequence[Grid] | None = None,
+    receptors: xr.Dataset | None = None,
     start: TimeLike | None = None,
     positions: DurationLike | None = None,
     vertical_motion: str = "data",
@@ -69,6 +70,9 @@ def disperse(
         One seed gives one result, whatever the number of threads.
     grid
         A `Grid`, or a list of them. The default fits the plume.
+    receptors
+        Samples, such as measurements, to model in place of a grid: each at its own place and height
+        and over its own period.
     start
         Of the run. The default is that of the first release, or else of the meteorology.
     positions
@@ -92,10 +96,15 @@ def disperse(
     Returns
     -------
     A Dataset with `concentration` on (species, time, layer, lat, lon), `deposition`, and the mass
-    budget. Given a list of grids, a list of Datasets.
+    budget. Given a list of grids, a list of Datasets. Given receptors, `concentration` on `sample`.
     """
-    source, physics = as_source(met), physics or Physics()
+    source = as_source(met)
+    physics = settle(physics, is_site=source.is_site)
     releases, grids = _as_list(release, Release), _as_list(Grid() if grid is None else grid, Grid)
+    if receptors is not None:
+        if grid is not None:
+            raise SettingError("receptors", "they replace the grid. Leave out one of the two.")
+        grids = []
     length, direction = parse_run_duration(duration)
     count = parse_count(particles, "particles", len(releases), MOST_PARTICLES)
     seed = parse_count(seed, "seed", -(2**63), 2**63)
@@ -108,7 +117,7 @@ def disperse(
     clock = Clock(_first_time(start, releases, source.times, direction), direction)
     coverage.check_periods(source, clock.time(np.zeros(1)), clock.time(np.array([length])), max_gap)
     highest = max(heights.rough_height(np.array(r.height), r.height_reference) for r in releases)
-    top = heights.choose_top(top, USUAL_TOP, highest)
+    top = heights.choose_top(top, heights.usual_top(source, USUAL_TOP), highest)
     weather = Weather(source, clock, top, physics, method, turbulent=True)
     emissions = Emissions(releases, weather, length)
     met_crossing = weather.windows.smallest_cell / _DESIGN_WIND
@@ -122,14 +131,19 @@ def disperse(
             step = min(choose_step(time_step, met_crossing), length / 12)
             loop.run(weather, trial, length, step, [finder], _part(report, 0.0, trial_share))
             extent = finder.extent
+            extent[1] -= 360 * np.round(extent[1].mean() / 360)
         centre = extent[1].mean() if extent is not None else 0.0
         anchor = (releases[0].lat, float(wrap_longitude(releases[0].lon, centre)))
         grids = [output_grid.complete(item, extent, anchor, length, top) for item in grids]
 
-        finest = min(float(np.min(item.spacing or 0)) for item in grids) * _METRES_PER_DEGREE
-        step = choose_step(time_step, min(met_crossing, finest / _TYPICAL_WIND))
         cloud = emissions.cloud(count, seed, age_limit)
-        samplers = [GridSampler(item, weather, cloud, length) for item in grids]
+        samplers: list[GridSampler | ReceptorSampler] = [
+            GridSampler(item, weather, cloud, length) for item in grids
+        ]
+        if receptors is not None:
+            samplers.append(ReceptorSampler(receptors, weather, emissions, cloud, length))
+        finest = min(sampler.finest for sampler in samplers)
+        step = choose_step(time_step, min(met_crossing, finest / _TYPICAL_WIND))
         recorders = []
         if every is not None:
             readings = marks(0, length, every, "positions")[1:]
@@ -152,10 +166,13 @@ def disperse(
     left = _report_losses(cloud, source.name)
     results = []
     for sampler in samplers:
-        plume = _plume(sampler, emissions, clock)
+        if isinstance(sampler, ReceptorSampler):
+            plume, attributes = sampler.result(), run_attributes(source, "Samples", settings)
+        else:
+            plume = _plume(sampler, emissions, clock)
+            attributes = run_attributes(source, "Plume", {**settings, "grid": sampler.grid})
         for recorder in recorders:
             plume = _with_positions(plume, recorder, cloud, clock, emissions.amount_unit)
-        attributes = run_attributes(source, "Plume", {**settings, "grid": sampler.grid})
         results.append(plume.assign_attrs(attributes, seed=seed, particles_left_domain=left))
     return results if isinstance(grid, Sequence) else results[0]
 

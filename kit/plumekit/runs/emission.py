@@ -36,11 +36,11 @@ class Emissions:
             [clock.origin if r.start is None else parse_time(r.start) for r in releases]
         )
         self._starts = clock.read(self.start_times)
-        for index in np.flatnonzero((self._starts < 0) | (self._starts >= length))[:1]:
+        for time in self.start_times[(self._starts < 0) | (self._starts >= length)][:1]:
             raise SettingError(
                 "start",
-                f"a release starts at {format_time(self.start_times[index])}, outside the run from "
-                f"{format_time(clock.origin)} to {format_time(clock.time(length)[()])}. Move the "
+                f"a release starts at {format_time(time)}, outside the run from "
+                f"{' to '.join(map(format_time, clock.time(np.array([0, length]))))}. Move the "
                 "release, or lengthen the run.",
             )
         durations = np.array([seconds(parse_duration(release.duration)) for release in releases])

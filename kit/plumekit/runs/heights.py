@@ -5,6 +5,7 @@ import numpy as np
 from plumekit.base.errors import require_choice, warn
 from plumekit.base.numbers import parse_number
 from plumekit.met.levels import TOP_LIMITS
+from plumekit.met.source import Source
 from plumekit.runs.coverage import place_error
 from plumekit.runs.weather import Weather
 
@@ -38,10 +39,15 @@ def rough_height(height: np.ndarray, reference: str) -> float:
     return float(height.max())
 
 
+def usual_top(source: Source, otherwise: float) -> float:
+    """One site's profile is not followed beyond its own levels."""
+    return float(source.level_heights[-1]) if source.is_site else otherwise
+
+
 def choose_top(top: float | None, usual_top: float, highest_start: float) -> float:
     """The user's top, or by default one well above every start."""
     if top is None:
-        top = min(max(usual_top, 1000 * np.ceil(1.8 * highest_start / 1000)), TOP_LIMITS[1])
+        top = min(max(usual_top, 100 * np.ceil(1.8 * highest_start / 100)), TOP_LIMITS[1])
     return parse_number(top, "top", *TOP_LIMITS, "m")
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from plumekit.kernels.random import make_key
 from plumekit.kernels.state import Step
 from plumekit.kernels.step import advance
+from plumekit.met.physics import HEIGHT_DEPENDENT_SCHEMES
 from plumekit.met.tables import hysplit_layer
 from plumekit.runs.clock import step_ends
 from plumekit.runs.progress import Progress, reporter
@@ -77,6 +78,7 @@ def _take_step(weather: Weather, swarm: Swarm, start: float, end: float, length:
         turbulent=weather.turbulent,
         horizontal_time_scale=weather.physics.horizontal_time_scale,
         hysplit_layer=hysplit_layer(weather.levels, weather.physics),
+        time_scale_varies=weather.physics.turbulence in HEIGHT_DEPENDENT_SCHEMES,
         hysplit_drift=weather.physics.vertical_mixing == "hysplit",
         key=make_key(swarm.seed, round(start * 1e6)),
     )

@@ -22,7 +22,9 @@ from plumekit.formats.layout import SAMPLING_METHODS
 _USUAL_LAYERS = (100.0, 500.0, 1500.0, 3000.0)
 _MOST_CELLS_ACROSS = 140
 _MOST_PERIODS = 48
-_ROUND_SPACINGS = np.outer(10.0 ** np.arange(-4, 1), (1, 2, 2.5, 5)).ravel().round(6)
+# Beyond this, cells with equal sides in degrees would be slivers.
+_POLAR_LATITUDE = 75.0
+_ROUND_SPACINGS = np.outer(10.0 ** np.arange(-5, 1), (1, 2, 2.5, 5)).ravel().round(7)
 _ROUND_INTERVALS = (60, 300, 600, 1800, 3600, 3 * 3600, 6 * 3600, 12 * 3600, 24 * 3600)
 
 
@@ -60,7 +62,7 @@ class Grid:
         require_choice("sampling", self.sampling, SAMPLING_METHODS)
         parsers = {
             "lat": _latitudes,
-            "lon": lambda value: _pair(value, "lon", -360, 720, "(west, east)"),
+            "lon": lambda value: _pair(value, "lon", -720, 720, "(west, east)"),
             "spacing": lambda value: _pair(
                 np.repeat(value, 2) if np.ndim(value) == 0 else value,
                 "spacing",
@@ -117,13 +119,20 @@ def complete(
     """
     if extent is None:
         extent = np.zeros((2, 2))
-    margin = 0.12 * np.ptp(extent, axis=1).max()
-    lat = grid.lat or (extent[0, 0] - margin, extent[0, 1] + margin)
-    lon = _eastward(grid.lon) if grid.lon else (extent[1, 0] - margin, extent[1, 1] + margin)
+    narrowing = np.array([1.0, np.cos(np.radians(np.abs(extent[0]).max().clip(0, 89.9)))])
+    margins = 0.12 * (np.ptp(extent, axis=1) * narrowing).max() / narrowing
+    (south, north), (west, east) = extent + margins[:, None] * [-1, 1]
+    if east - west > 360:
+        west, east = source[1] - 180, source[1] + 180
+    lat = grid.lat or (max(south, -90), min(north, 90))
+    lon = _eastward(grid.lon) if grid.lon else (west, east)
     spacing = grid.spacing
     if spacing is None:
-        least = max(lat[1] - lat[0], lon[1] - lon[0]) / _MOST_CELLS_ACROSS
-        spacing = float(_ROUND_SPACINGS[least <= _ROUND_SPACINGS][0])
+        spans = np.array([lat[1] - lat[0], min(lon[1] - lon[0], 360)])
+        if max(-lat[0], lat[1]) < _POLAR_LATITUDE:
+            spans[:] = spans.max()
+        dy, dx = _ROUND_SPACINGS[_ROUND_SPACINGS.searchsorted(spans / _MOST_CELLS_ACROSS)]
+        spacing = (float(dy), float(dx))
     lat_step, lon_step = np.broadcast_to(spacing, 2)
     if grid.lat is None:
         south, north = _snap(lat, source[0], lat_step)

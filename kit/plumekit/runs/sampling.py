@@ -62,6 +62,7 @@ class GridSampler:
     def __init__(self, grid: Grid, weather: Weather, cloud: Cloud, length: float) -> None:
         assert grid.layers is not None
         self.grid, self.cells = grid, cell_centres(grid)
+        self.finest = EARTH_RADIUS * float(np.radians(min(self.cells.dx, self.cells.dy)))  # m
         self._weather, self._cloud = weather, cloud
         self.readings = sampling_readings(grid, weather.clock, length)
         species, periods = cloud.mass.shape[0], self.readings.size - 1

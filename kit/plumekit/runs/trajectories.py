@@ -14,7 +14,7 @@ from plumekit.base.times import DurationLike, TimeLike, parse_interval, parse_ti
 from plumekit.formats.layout import ALONG_PATH, Status, trajectory_dataset
 from plumekit.met import fields
 from plumekit.met.opening import MetLike, as_source
-from plumekit.met.physics import Physics
+from plumekit.met.physics import Physics, settle
 from plumekit.met.source import Source
 from plumekit.runs import coverage, heights, loop
 from plumekit.runs.clock import Clock, choose_step, marks, parse_run_duration
@@ -93,7 +93,8 @@ def trajectories(
     `lat`, `lon` and `height` above ground on (trajectory, time), NaN where a trajectory has not
     begun or has ended, and a `status` that says why each ended. Times are in the order of the run.
     """
-    source, physics = as_source(met), physics or Physics()
+    source = as_source(met)
+    physics = settle(physics, is_site=source.is_site)
     length, direction = parse_run_duration(duration)
     if start is None:
         start = source.times[0 if direction > 0 else -1]
@@ -109,7 +110,7 @@ def trajectories(
     coverage.check_periods(source, starts, clock.time(births + length), max_gap)
     x, y = coverage.locate(source, lats, lons)
     highest = heights.rough_height(levels, height_reference)
-    top = heights.choose_top(top, USUAL_TOP, highest)
+    top = heights.choose_top(top, heights.usual_top(source, USUAL_TOP), highest)
     weather = Weather(source, clock, top, physics, method, turbulent=False)
     step = choose_step(time_step, weather.windows.smallest_cell / _DESIGN_WIND)
     z = heights.starting_heights(weather, x, y, births, levels, height_reference)

@@ -66,7 +66,7 @@ class Weather:
         turbulent: bool,
     ) -> None:
         self.source, self.clock, self.physics = source, clock, physics
-        self.levels = Levels.to_suit(top, source.level_heights, physics.vertical_resolution)
+        self.levels = Levels.to_suit(top, source, physics.vertical_resolution)
         self.method, self.turbulent = method, turbulent
         self.windows = WindowChooser(source.grid)
         self._order = np.arange(source.times.size)[:: clock.direction]

@@ -1,0 +1,116 @@
+"""Concentrations at given places and periods, without a grid."""
+
+import numpy as np
+import xarray as xr
+
+from plumekit.base.errors import SettingError, warn
+from plumekit.base.grids import distance
+from plumekit.formats.layout import describe
+from plumekit.formats.samples_layout import sample_dataset
+from plumekit.kernels.receptors import Cylinders, expose
+from plumekit.runs.emission import Cloud, Emissions
+from plumekit.runs.weather import Weather
+
+# A receptor is a cylinder that grows with its distance from the nearest source, as the plume does,
+# so that it holds enough particles and stays small against the plume. Its radius and half its depth
+# are these shares of the distance, within these limits in m.
+RADIUS = (0.04, 0.5, 30_000.0)
+HALF_DEPTH = (0.002, 0.25, 50.0)
+# A step may cross a few radii, because each particle is sampled at a random moment of it.
+_RADII_PER_STEP = 5
+
+
+class ReceptorSampler:
+    """The mean concentration round each sample's place, over its period."""
+
+    def __init__(
+        self,
+        samples: xr.Dataset,
+        weather: Weather,
+        emissions: Emissions,
+        cloud: Cloud,
+        length: float,
+    ) -> None:
+        names = ("start", "stop", "lat", "lon", "height", "station")
+        if not isinstance(samples, xr.Dataset) or not all(name in samples.coords for name in names):
+            raise SettingError(
+                "receptors",
+                f"they must be samples with the coordinates {', '.join(names)}. Open them with "
+                "plumekit.open_datem or plumekit.open_samples.",
+            )
+        self._coords = {name: samples[name].values for name in names}
+        self._emissions, self._cloud, grid = emissions, cloud, weather.source.grid
+        lat, lon = self._coords["lat"], self._coords["lon"]
+        ends = np.sort([weather.clock.read(self._coords[name]) for name in ("start", "stop")], 0)
+        causes = {
+            "lie off the meteorology's grid": ~grid.contains(*grid.to_index(lat, lon)),
+            "last beyond the end of the run": ~(ends[1] <= length),
+            "have no duration": ends[1] == ends[0],
+        }
+        self._usable = usable = ~np.any(list(causes.values()), axis=0)
+        counts = " and ".join(
+            f"{bad.sum():,} {cause}" for cause, bad in causes.items() if bad.any()
+        )
+        if not usable.any():
+            raise SettingError(
+                "receptors",
+                f"none of the {usable.size:,} samples can be modelled{counts and f': {counts}'}. "
+                "Check their places and times against the run's.",
+            )
+        if counts:
+            warn(f"Of {usable.size:,} samples, {counts}. Their concentrations are NaN.")
+
+        x, y = grid.to_index(lat[usable], lon[usable])
+        if grid.period:
+            angle = np.angle(np.exp(2j * np.pi * x / grid.period).mean())
+            x = x - grid.period * np.round(x / grid.period - angle / (2 * np.pi))
+        height = np.nan_to_num(self._coords["height"][usable].astype(float))
+        places, self._place = np.unique([x, y, height], axis=1, return_inverse=True)
+        x, y, height = np.ascontiguousarray(places)
+        lat, lon = grid.to_latlon(x[:, None], y[:, None])
+        nearest = distance(lat, lon, emissions.lat, emissions.lon).min(axis=1)
+        radius, half = (
+            (share * nearest).clip(low, high) for share, low, high in (RADIUS, HALF_DEPTH)
+        )
+        width, breadth = grid.cell_size(x, y)
+        bottom, top = np.maximum(height - half, 0), height + half
+        self._cylinders = Cylinders(
+            x, y, radius / width, radius / breadth, bottom, top, float(grid.period)
+        )
+        self._radius, self._depth = radius, top - bottom
+        self.finest = _RADII_PER_STEP * float(radius.min())
+
+        # Nothing is in the air before the run starts, so an earlier start counts as clean air.
+        self._seconds, self._ends = (ends[1] - ends[0])[usable], ends[:, usable].clip(0)
+        self.readings = np.unique(self._ends)
+        self._dose = np.zeros((cloud.mass.shape[0], x.size))
+        self._sample_dose = np.zeros((cloud.mass.shape[0], self._seconds.size))
+
+    def after_step(self, start: float, end: float) -> None:
+        swarm = self._cloud.swarm
+        expose(self._dose, self._cloud.mass, swarm.probes, swarm.born(end), self._cylinders)
+
+    def at_reading(self, index: int) -> None:
+        for sign, ends in zip((-1, 1), self._ends, strict=True):
+            chosen = ends == self.readings[index]
+            self._sample_dose[:, chosen] += sign * self._dose[:, self._place[chosen]]
+
+    def result(self) -> xr.Dataset:
+        def spread(values: np.ndarray) -> np.ndarray:
+            full = np.full((*values.shape[:-1], self._usable.size), np.nan)
+            full[..., self._usable] = values
+            return full
+
+        radius, depth = self._radius[self._place], self._depth[self._place]
+        values = spread(self._sample_dose / (np.pi * radius**2 * depth * self._seconds))
+        species, units = self._emissions.species, f"{self._emissions.amount_unit} m-3"
+        values, names = (values[0], None) if len(species) == 1 else (values, species)
+        samples = sample_dataset(**self._coords, concentration=values, units=units, species=names)
+        return samples.assign(
+            receptor_radius=(
+                "sample",
+                spread(radius),
+                describe("m", "radius of the sampled volume"),
+            ),
+            receptor_depth=("sample", spread(depth), describe("m", "depth of the sampled volume")),
+        )
