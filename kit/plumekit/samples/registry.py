@@ -180,6 +180,20 @@ SAMPLES = {
             ),
         ),
     ),
+    "vienna_soundings": Sample(
+        "soundings",
+        "321 soundings at Vienna, 23 January to 30 June 2015; IGRA2, gzip",
+        "NOAA NCEI's Integrated Global Radiosonde Archive, and Austria's weather service",
+        pinned=(
+            PinnedFile(
+                "soundings/AUM00011035-data.txt.gz",
+                "MBlaschek/igra",
+                "1aae57d6cb8585a059c734a61dcbac55a377839b",
+                "data/AUM00011035-data.txt.gz",
+                "0301a5fd1e878c53a7c4e6a72bb5334d0dac55893e67dd97d58dc1eb5fa1ab0e",
+            ),
+        ),
+    ),
     "rama_weather": Sample(
         "measurements",
         "RAMA, Mexico City, 2015: hourly wind, temperature, humidity and pressure; long layout",
