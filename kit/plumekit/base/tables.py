@@ -240,10 +240,10 @@ def _find_header(splits: dict[str, list[list[str]]], needs: Needs) -> tuple[str,
         alike = {at: sum(map(bool, row)) for at, row in filled.items() if len(row) == width}
         # A spreadsheet pads a title with empty cells. An index column has no name.
         enough = max(2, max(alike.values()) - 1)
-        at = next((at for at, cells in alike.items() if cells >= enough), None)
+        first = next((at for at, cells in alike.items() if cells >= enough), None)
         score = count / 2 if separator == _BLANKS else count
-        if at is not None and score > best and re.search(r"[^\W\deE]", "".join(rows[at])):
-            best, found = score, (separator, at)
+        if first is not None and score > best and re.search(r"[^\W\deE]", "".join(rows[first])):
+            best, found = score, (separator, first)
     return found
 
 

@@ -52,7 +52,7 @@ VARIABLES = {
     "SO2": Variable("SO2", 232, "ppb"),
 }
 # For each of MET's units, the others that it can be had from: (factor, offset).
-_CONVERSIONS = {
+_CONVERSIONS: dict[str, dict[str, tuple[float, float]]] = {
     "Pa": {"mmHg": (101_325 / 760, 0), "hPa": (100, 0), "kPa": (1e3, 0)},
     "K": {"degC": (1, ZERO_CELSIUS)},
     "degree": {"degrees": (1, 0)},
@@ -151,14 +151,19 @@ def _points(
         raise SettingError("variables", f"There is no variable on ({', '.join(dims)}) to write.")
 
     count = data.sizes[along]
-    columns = {"lat": np.nan, "lon": np.nan, "elevation": np.nan}
+    columns: dict[str, float | str] = {
+        "station": "NA",
+        "lat": np.nan,
+        "lon": np.nan,
+        "elevation": np.nan,
+    }
     columns["height"] = STATION_HEIGHT if along == "station" else np.nan
     if "sample" not in dims and any(data[name].ndim > 1 for name in columns if name in data):
         raise SettingError("observations", "A station must have one position at all times.")
     sites = pd.DataFrame(
         {
             name: np.broadcast_to(data[name].values if name in data else default, count)
-            for name, default in {"station": "NA", **columns}.items()
+            for name, default in columns.items()
         }
     )
     sites["station"] = sites["station"].astype(object).map(str)

@@ -65,7 +65,7 @@ def open_rama(
     catalogue = read_catalogue(stations) if stations else None
     network = as_dataset(gather(records), records, catalogue)
 
-    keys = network["station"].values[np.isnan(network["lat"] + network["lon"]).values]
+    keys = network["station"].values[np.isnan(network["lat"].values + network["lon"].values)]
     if catalogue is None:
         warn(
             "The stations have no positions, because neither est_rama.txt nor cat_estacion.csv "

@@ -25,6 +25,8 @@ _STATION = ("id_station", "cve_station", "cve_estac", "station", "estacion")
 _PARAMETER = ("id_parameter", "cve_parameter", "parameter", "cve_param", "parametro")
 _VALUE = ("value", "valor")
 _UNIT = ("unit", "unidad", "units", "id_unidad")
+_STATION_COLUMN = re.compile(r"[A-Za-z][A-Za-z0-9]{2}[0-9]?")
+_REWRITTEN_MIDNIGHT = re.compile(r"\d\d?/\d\d?/\d+ (0?0:00|12:00(:00)? AM)")
 _DAILY = re.compile(r"average_interval\W*(0*24h|0*1d)", re.I)
 
 
@@ -73,13 +75,14 @@ def _wide(table: Table, parameter: str | None) -> Records:
         fix = 'Name the file like 2015SO2.xls, or give parameter="SO2".'
         raise FileError(table.path, f"{cause}, and this name does not give one", fix)
     time, interval = _ends(table)
-    columns = [c for c in table.columns if c not in (table.find(*_DATE), table.find(*_HOUR))]
-    keys = [canonical_station(column) for column in columns]
-    bad = [column for column, key in zip(columns, keys, strict=True) if not is_key(key)]
-    if bad or not columns:
-        cause = f"{bad[0][:40]!r} is not a station's key" if bad else "no station is named"
+    clock = (table.find(*_DATE), table.find(*_HOUR))
+    columns = [c for c in table.columns if c not in clock and _STATION_COLUMN.fullmatch(c)]
+    if not columns:
         fix = "Put a key such as MER above each column of values."
-        raise FileError(table.path, cause, fix, f"line {len(table.preamble) + 1}")
+        raise FileError(table.path, "no station is named", fix, f"line {len(table.preamble) + 1}")
+    if others := [repr(c[:40]) for c in table.columns if c not in (*clock, *columns)]:
+        warn(f"{table.path}: not read, for want of a key such as MER on top: {', '.join(others)}.")
+    keys = [canonical_station(column) for column in columns]
     value = np.column_stack([table.numbers(column, missing=_MISSING) for column in columns]).ravel()
     return Records(
         table.path,
@@ -110,7 +113,15 @@ def _ends(table: Table) -> tuple[np.ndarray, np.timedelta64]:
         fix = "RAMA numbers each hour by its end. If these run from 0 to 23, add 1 to them all."
         _refuse(table, (label < 1) | (label > 24), hour, "is not an hour from 1 to 24", fix)
         return time + label * HOUR, HOUR
-    if any(":" in text for text in table.distinct(date)[0]):
+    texts, codes = table.distinct(date)
+    if any(" 24:00" in text for text in texts):
+        # An American spreadsheet turns 05/04/2014 24:00 into 5/5/2014 0:00, but skips 13/04/2014.
+        cause = (
+            "has hour 0 where other rows have hour 24, so a spreadsheet may have changed its day"
+        )
+        rewritten = np.array([bool(_REWRITTEN_MIDNIGHT.match(text)) for text in texts])[codes]
+        _refuse(table, rewritten, date, cause, "Use the file as SIMAT gives it.")
+    if any(":" in text for text in texts):
         return time, HOUR
     if _DAILY.search("\n".join(table.preamble)):
         return time + 24 * HOUR, 24 * HOUR

@@ -29,7 +29,7 @@ def canonical_station(spelling: str) -> str:
 
 def is_key(text: str) -> bool:
     """Whether this can be the key of a station or a parameter."""
-    return bool(re.fullmatch(r"[A-Z0-9][A-Z0-9_.-]{0,39}", text))
+    return bool(re.fullmatch(r"[A-Z0-9](?:[A-Z0-9_.-]{0,38}[A-Z0-9])?", text))
 
 
 def catalogue_beside(paths: Iterable[PathLike]) -> Path | None:
