@@ -79,8 +79,8 @@ def _times(
         cause = f"{date[0]}-{date[1]:02}-{date[2]:02}, hour {hour}, is not a time"
         raise FileError(label, cause, _FIX, f"line {number}") from None
     hours, minutes = divmod(release, 100)
-    launch = day + np.timedelta64(60 * hours + minutes * (minutes < 60), "m")
-    launch = launch if 0 <= hours < 24 else NO_TIME
+    since_midnight = np.timedelta64(60 * hours + minutes * (minutes < 60), "m")
+    launch: np.datetime64 = day + since_midnight if 0 <= hours < 24 else NO_TIME
     if hour == 99:
         return launch, launch
     time, one_day = day + np.timedelta64(hour, "h"), np.timedelta64(1, "D")

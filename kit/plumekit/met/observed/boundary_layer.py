@@ -82,23 +82,22 @@ def convective_depth(heat: np.ndarray) -> np.ndarray:
     return np.sqrt(2 * (1 + 2 * 0.2) * heat / FREE_THETA_GRADIENT)
 
 
-def inversion_height(height: np.ndarray, theta: np.ndarray) -> np.ndarray:
+def inversion_height(
+    height: np.ndarray, theta: np.ndarray, stable: tuple[float, ...] = _STABLE_GRADIENTS
+) -> np.ndarray:
     """Where the lowest stable layer has gained 2 K, of profiles on (..., level): Heffter (1980).
 
     A layer is stable if potential temperature rises by 5 K/km, or failing that by 4 and then 3.
-    Failing all three, the depth is where the air is 2 K warmer than the coolest below.
+    Failing all of `stable`, the depth is where the air is 2 K warmer than the coolest below.
     """
     found, strength = np.full(theta.shape[:-1], np.nan), surface_layer.INVERSION_STRENGTH
     gradient = np.diff(theta) / np.diff(height)
     low = int((height[..., :-1] < DEEPEST_MIXING).sum(axis=-1).max())
-    for least in (*_STABLE_GRADIENTS, 0.0):
+    for least in (*stable, 0.0):
         base = theta[..., 0]
         for level in range(low):
             slope, top = gradient[..., level], theta[..., level + 1]
-            if least:
-                base = np.where(slope >= least, base, top)
-            else:
-                base = np.minimum(base, top)
+            base = np.where(slope >= least, base, top) if least else np.minimum(base, top)
             excess = top - base - strength
             crossing = height[..., level + 1] - excess / np.maximum(slope, 1e-9)
             new = np.isnan(found) & (excess >= 0) & (crossing <= DEEPEST_MIXING)

@@ -115,12 +115,13 @@ def _times(
     if step % minute or np.timedelta64(12, "h") % step:
         fix = 'Give whole minutes that divide 12 h, such as "30min" or "3h".'
         raise SettingError("interval", f"{interval!r} would miss the soundings' times. {fix}")
-    origin, steady = launches.times[0], launches.times.size == 1
-    first = origin if start is None else start
-    if end is None:
-        end = first + _STEADY_PERIOD if steady else launches.times[-1]
-    elif steady and end <= first:
-        first = end - _STEADY_PERIOD
+    origin = launches.times[0]
+    if launches.times.size > 1:
+        first, end = origin if start is None else start, launches.times[-1] if end is None else end
+    else:
+        first = origin if start is None else start
+        end = first + _STEADY_PERIOD if end is None else end
+        first = first if first < end else end - _STEADY_PERIOD
     numbers = np.arange((first - origin) // step, -((origin - end) // step) + 1)
     return origin + step * numbers
 
@@ -167,9 +168,9 @@ def _theta(air: Fields) -> np.ndarray:
 
 
 def _column_depth(air: Fields, height: np.ndarray) -> np.ndarray:
-    """The mixing depth of the gridded columns, once air warmer at the ground has risen."""
+    """Where the air is 2 K warmer than at the ground. The levels are too coarse for gradients."""
     theta = _theta(air)
-    return boundary_layer.inversion_height(height, np.maximum(theta, theta[..., :1]))
+    return boundary_layer.inversion_height(height, np.maximum(theta, theta[..., :1]), stable=())
 
 
 def _add_surface(

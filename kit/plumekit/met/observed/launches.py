@@ -120,6 +120,10 @@ def _covering(
             span = f"{format_time(times[0])} to {format_time(times[-1])} UTC"
             cause = f"{format_time(time)} is outside the soundings, which run from {span}"
             raise SettingError(setting, f"{cause}. Choose a time among them, or add soundings.")
+    if times.size > 1 and start == times[-1]:
+        raise SettingError("start", "this is the time of the last sounding. Give an earlier one.")
+    if times.size > 1 and end == times[0]:
+        raise SettingError("end", "this is the time of the first sounding. Give a later one.")
     first = 0 if start is None else max(int(np.searchsorted(times, start, side="right")) - 1, 0)
     last = times.size if end is None else int(np.searchsorted(times, end))
     times = times[first : last + 1]

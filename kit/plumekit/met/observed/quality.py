@@ -12,14 +12,20 @@ _WIND_SPIKE = 25.0  # m/s
 _TEMPERATURE_SPIKE = 15.0  # K
 _HALF_LAYER = 1500.0  # m
 _FEWEST_IN_LAYER = 5
-_GROUND_INVERSION = 500.0  # m; polar nights have real steps of 20 K below this
+_GROUND_LAYER = 500.0  # m; polar nights have real steps of 20 K below this
 _MOST_COMPARED = 400  # levels: a sounding of thousands is thinned for its medians
 
 
 def bad_winds(height: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """Whether each wind is impossibly strong, or a spike."""
-    spike = np.hypot(u - _layer_medians(height, u), v - _layer_medians(height, v))
-    return (np.hypot(u, v) > _HIGHEST_WIND) | (spike > _WIND_SPIKE)
+    """Whether each wind is impossibly strong, or a spike. Friction may slow any near the ground."""
+    speed = np.hypot(u, v)
+    bad = speed > _HIGHEST_WIND
+    # Sparse soundings need a layer twice as deep, in which twice the difference is allowed.
+    for depth in (1, 2):
+        usual = _layer_medians(height / depth, u), _layer_medians(height / depth, v)
+        slowed = (height < _GROUND_LAYER) & (speed < np.hypot(*usual))
+        bad |= (np.hypot(u - usual[0], v - usual[1]) > depth * _WIND_SPIKE) & ~slowed
+    return bad
 
 
 def impossible_temperatures(temperature: np.ndarray) -> np.ndarray:
@@ -29,7 +35,7 @@ def impossible_temperatures(temperature: np.ndarray) -> np.ndarray:
 def temperature_spikes(height: np.ndarray, temperature: np.ndarray) -> np.ndarray:
     """`height` is above ground. Near the ground only a value too warm can be a spike."""
     excess = temperature - _layer_medians(height, temperature)
-    low = height < _GROUND_INVERSION
+    low = height < _GROUND_LAYER
     # There the layer is one-sided, and dry adiabatic air is up to 15 K warmer than its median.
     return np.where(low, excess > 2 * _TEMPERATURE_SPIKE, np.abs(excess) > _TEMPERATURE_SPIKE)
 
