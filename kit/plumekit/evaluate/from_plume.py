@@ -49,7 +49,7 @@ def sample_plume(
     values = np.where(inside, meetings.mean(np.asarray(found)), 0.0)
     left_out = {
         periods.NOT_COVERED: ~meetings.covered,
-        periods.OFF_GRID: ~inside & ~(zero_off_grid and inside.any()),
+        periods.OFF_GRID: ~inside & (not (zero_off_grid and inside.any())),
         "outside the model's layers": ~holds.any(axis=1),
     }
     places = (
