@@ -18,6 +18,7 @@ import numpy as np
 import plain_loop
 
 import plumekit as pk
+from plumekit.runs import loop
 
 PARTICLE_STEPS = 100_000 * 144
 BESIDE_CHECKOUT = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -25,8 +26,6 @@ BESIDE_CHECKOUT = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 def timed_run(control, threads, advance=None):
     """Seconds, and the run's mean concentration."""
-    from plumekit.runs import loop
-
     numba.set_num_threads(threads)
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -37,9 +36,12 @@ def timed_run(control, threads, advance=None):
         return time.perf_counter() - began, plume.concentration.mean("time").values
 
 
+def data_folder():
+    return Path(sys.argv[1] if sys.argv[1:] else os.environ.get("PLUMEKIT_DATA", BESIDE_CHECKOUT))
+
+
 def main():
-    data = Path(sys.argv[1] if sys.argv[1:] else os.environ.get("PLUMEKIT_DATA", BESIDE_CHECKOUT))
-    control = data / "hysplit_runs" / "time_conc_ngm_100000" / "CONTROL"
+    control = data_folder() / "hysplit_runs" / "time_conc_ngm_100000" / "CONTROL"
     cases = {
         "plain loop": (1, plain_loop.advance, 2),
         "kernel, 1 thread": (1, None, 6),

@@ -50,14 +50,14 @@ def test_each_sample_has_its_own_period_and_those_not_modelled_are_counted():
 
 
 def test_a_ground_puff_rises_as_lagrangian_similarity_says():
-    """With K = k u* z / Pr the mean height grows at k u* / Pr: Batchelor (1964)."""
+    """With K = k u* z the mean height grows at k u*: Batchelor (1964)."""
     met = pk.met_from_site(**SITE, friction_velocity=0.4, obukhov_length=np.inf, mixing_depth=3000)
     release = pk.Release(lat=0, lon=0, height=0, duration="0.1s")
     plume = pk.disperse(met, release, duration="2min", positions="1min", top=400, particles=5000)
     heights = plume.particle_height
     rise = float(heights[1].mean() - heights[0].mean()) / 60
     # The particles' memory is no small share of their age here, so they lag diffusion a little.
-    assert 0.8 < rise / (0.4 * 0.4 / 0.923) < 1
+    assert 0.8 < rise / (0.4 * 0.4) < 1
     assert heights[1].std() / heights[1].mean() == pytest.approx(
         1, rel=0.15
     )  # an exponential profile

@@ -33,6 +33,13 @@ def heat_correction(stability: np.ndarray) -> np.ndarray:
     return unstable - (1 + 2 * stable / 3) ** 1.5 + 1 - _stable_part(stable)
 
 
+def heat_gradient(stability: np.ndarray) -> np.ndarray:
+    """phi_h of z/L: the gradient that `heat_correction` integrates."""
+    stable = np.maximum(stability, 0)
+    growth = np.sqrt(1 + 2 * stable / 3) + (2 / 3) * np.exp(-0.35 * stable) * (6 - 0.35 * stable)
+    return (1 - 16 * np.minimum(stability, 0)) ** -0.5 + stable * growth
+
+
 def wind_speed(
     height: np.ndarray, friction: np.ndarray, inverse_length: np.ndarray, roughness: float
 ) -> np.ndarray:

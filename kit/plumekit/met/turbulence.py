@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from plumekit.base.constants import GRAVITY, VON_KARMAN
+from plumekit.met.similarity import heat_gradient
 from plumekit.met.surface_layer import (
     SURFACE_LAYER_TOP,
     SurfaceScales,
-    heat_gradient,
     stable_heat_gradient,
 )
 
@@ -106,7 +106,8 @@ def similarity_turbulence(
 ) -> Turbulence:
     """Turbulence that follows Monin-Obukhov similarity down to the ground.
 
-    The tracer diffuses as heat does, K = k u* z / phi_h, and T = K / sigma_w**2. sigma_w is from
+    The tracer diffuses as heat does in the site's own profiles,
+    K = k u* z / phi_h, and T = K / sigma_w**2. sigma_w is from
     Kaimal and Finnigan (1994), equation 1.33, and the horizontal sigma, unless measured, from
     Panofsky et al. (1977). Towards the mixing depth K fades as in Troen and Mahrt (1986), and the
     variances as in `kantha_clayson`.
