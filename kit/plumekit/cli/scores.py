@@ -91,10 +91,12 @@ def scores(
         click.echo("A model that is too high has a positive fb and a negative fb_chang_hanna.")
     table = table.to_frame() if table.ndim == 1 else table
     click.echo(table.iloc[:, :_HEADLINE].to_string(float_format=_figure))
-    for target, content in ((output, table.reset_index()), (pairs_file, pairs)):
-        if target:
-            write_csv(as_table(content) if content is pairs else content, target)
-            click.echo(f"Wrote {target}")
+    if output:
+        write_csv(table, output, index=True)
+        click.echo(f"Wrote {output}")
+    if pairs_file:
+        write_csv(as_table(pairs), pairs_file)
+        click.echo(f"Wrote {pairs_file}")
 
 
 def _figure(value: float) -> str:

@@ -41,7 +41,7 @@ def sample_met(met: xr.Dataset, samples: xr.Dataset) -> periods.Estimate:
     steps = np.c_[times[firsts], times[firsts + 1]]
     meetings = periods.overlaps(steps, samples["start"].values, samples["stop"].values)
     rows = inside[meetings.sample]
-    meetings = periods.Overlaps(*(part[rows] for part in meetings[:4]), meetings.covered)
+    meetings = meetings._replace(**{n: getattr(meetings, n)[rows] for n in meetings._fields[:4]})
 
     surface, derived, units, usual = _FIELDS.get(quantity, _WIND)
     parts = np.zeros((len(derived), meetings.sample.size))

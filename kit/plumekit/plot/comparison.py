@@ -67,7 +67,8 @@ def ratio_distribution(pairs: Pairs | Mapping[str, Pairs], *, average: str | Non
     if not 0 < len(named) <= len(CATEGORIES):
         raise SettingError("pairs", f"give from 1 to {len(CATEGORIES)} sets of pairs.")
     over = average and require_choice("average", average, AVERAGES)
-    dims, curves, ends, attrs = ["probability", "ratio"], [], [0.1, 10.0], {}
+    dims, curves, ends = ["probability", "ratio"], [], [0.1, 10.0]
+    attrs: dict[str, Any] = {}
     for colour, (name, each) in zip(CATEGORIES, named.items(), strict=False):
         table = _table(each)
         attrs |= table.attrs
@@ -89,7 +90,7 @@ def ratio_distribution(pairs: Pairs | Mapping[str, Pairs], *, average: str | Non
     return framed(
         [*guides, *curves],
         _WIDE,
-        mpl={"hooks": [_plain_legend]},
+        mpl={"hooks": [_finish_ratios]},
         title=_title(attrs, "Modelled over measured", f"{what} with both above zero"),
         xlabel="cumulative percent",
         ylabel="ratio (dashed: a factor of two)",
@@ -101,7 +102,9 @@ def ratio_distribution(pairs: Pairs | Mapping[str, Pairs], *, average: str | Non
     )
 
 
-def _plain_legend(plot: Any, _: Any) -> None:
+def _finish_ratios(plot: Any, _: Any) -> None:
+    """HoloViews misjudges the shape of half-logarithmic axes, and a name is not a formula."""
+    plot.handles["axis"].set_aspect("auto")
     if legend := plot.handles["axis"].get_legend():
         for text in legend.get_texts():
             text.set_parse_math(False)

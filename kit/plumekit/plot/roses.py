@@ -56,7 +56,7 @@ def pollution_rose(
     values = field.values
     if levels is None:
         known = values[np.isfinite(values + direction)]
-        points = np.percentile(known, [50, 75, 90, 95, 99]) if known.size else []
+        points = np.percentile(known, [50, 75, 90, 95, 99]) if known.size else known
         levels = [float(f"{point:.1g}") for point in points]
     units = wording.pretty_units(field.attrs["units"])
     subject = f"{variable} by wind direction at {station or 'all stations'}"
@@ -142,7 +142,7 @@ def _rose(
     note = f"where it blows from; {known.sum():,} values, {calms}"
     title = wording.title(stations, subject, wording.period(times.min(), times.max()), note)
     frame = {"xlim": _EAST, "ylim": _NORTH, "xaxis": None, "yaxis": None}
-    return framed(layers, _SIZE, title=title, xlabel="", ylabel="", bokeh={}, mpl={}, **frame)
+    return framed(layers, _SIZE, title=title, xlabel="", ylabel="", bokeh=None, mpl=None, **frame)
 
 
 def _arc(radius: float, first: float, last: float) -> np.ndarray:

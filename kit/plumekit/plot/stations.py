@@ -94,7 +94,9 @@ def station_series(data: Observations, station: str | int, *, variable: str | No
             when = [wording.period(*period) for period in zip(start, stop, strict=True)]
             points = hv.Points((start + (stop - start) / 2, values, when), _SERIES_DIMS, "when")
             rows = [(side, "@series_value{%.4g}"), ("time", "@when")]
-            layers.append(hoverable(dots(points, colour, 5), rows, series_value="printf"))
+            layers.append(
+                hoverable(dots(points, colour, 4, edge=colour), rows, series_value="printf")
+            )
     everything = table[sides].to_numpy()
     if np.isnan(everything).all():
         raise SettingError("station", f"{station!r} has no {attrs['subject']}. Choose another.")
@@ -179,7 +181,7 @@ def _view(means: pd.DataFrame, plume: xr.Dataset | None) -> MapView:
     """The window round the stations and the sources, which `MapView` takes as a path."""
     places = {}
     for name in ("lat", "lon"):
-        sources = [] if plume is None else plume[f"source_{name}"].values.ravel()
+        sources = np.empty(0) if plume is None else plume[f"source_{name}"].values.ravel()
         places[name] = ("trajectory", np.r_[means[name], sources])
     count = len(places["lat"][1])
     return MapView.around(xr.Dataset(places, coords={"trajectory": np.arange(count)}))
