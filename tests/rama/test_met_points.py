@@ -5,13 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import plumekit as pk
-from plumekit.formats.met_points import write_met_points
 
 
 @pytest.fixture
 def export(tmp_path):
     def lines(observations, **options):
-        count = write_met_points(observations, tmp_path / "points.txt", **options)
+        count = observations.obs.to_met(tmp_path / "points.txt", **options)
         found = [line.split() for line in (tmp_path / "points.txt").read_text("utf-8").splitlines()]
         assert len(found) == count
         return found
