@@ -11,11 +11,12 @@ from plumekit.base.errors import FileError, SettingError, warn
 from plumekit.base.files import PathLike, require_writable
 from plumekit.base.times import DurationLike, format_time
 from plumekit.base.units import ARBITRARY_UNIT
+from plumekit.formats.arl import open_arl
 from plumekit.formats.cdump import write_cdump
 from plumekit.formats.control import ConcentrationGrid, Control, ControlFile, Source, read_control
 from plumekit.formats.tdump import write_tdump
 from plumekit.met import fields
-from plumekit.met.opening import as_source, open_met
+from plumekit.met.opening import as_source
 from plumekit.runs.coverage import PlaceError
 from plumekit.runs.dispersion import disperse
 from plumekit.runs.output_grid import Grid
@@ -56,7 +57,8 @@ def run_control(
         if not file.path.is_file():
             fix = "Correct the directory on the line above, or the name."
             raise FileError(control.path, f"there is no file {file.path}", fix, f"line {file.line}")
-    met = open_met([file.path for file in control.met_files])
+    hemisphere = "south" if control.sources[0].lat < 0 else "north"
+    met = open_arl([file.path for file in control.met_files], hemisphere=hemisphere)
     first = met["time"].values[-1 if control.backward else 0]
     job = _Job(control, setup, met, control.start.resolve(first, backward=control.backward))
     try:
