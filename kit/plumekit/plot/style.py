@@ -92,7 +92,7 @@ def _finish_bokeh(plot: Any, _: Any) -> None:
     figure.update(output_backend="canvas", sizing_mode=None, outline_line_color=GREY)
     figure.toolbar.logo = None
     figure.min_border_right = 22  # room for the last tick's label
-    if plot.yaxis != "bare":
+    if plot.yaxis != "bare" and figure.min_border_left is None:
         figure.min_border_left = _AXIS_PIXELS  # so that stacked panels line up
     for axis in figure.axis:
         axis.update(axis_label_text_font_style="normal", minor_tick_line_color=None)

@@ -151,7 +151,7 @@ class MapView:
         return cls((left, bottom, right, top), (round(height * aspect), round(height)), crs, tiles)
 
     def resized(self, width: int, height: int, *, margin: float = 0.0) -> "MapView":
-        """A window of just this many pixels that holds this one, and `margin` of it on each side."""
+        """A window of this many pixels that holds this one, with `margin` of it on each side."""
         left, bottom, right, top = self.extent
         unit_x, unit_y = self.pixel
         grow = (1 + 2 * margin) * max(self.size[0] / width, self.size[1] / height) / 2

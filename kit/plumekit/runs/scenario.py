@@ -95,7 +95,7 @@ class Scenario:
     def settings(section: str) -> dict[str, Setting]:
         """What "release", "grid" or "physics" takes, or `options` of "plume" or "trajectories".
 
-        Each name has `default`, `required`, `choices`, `numeric` and `listed`, to build a form from.
+        Each name has `default`, `required`, `choices`, `numeric` and `listed`, to build a form.
         """
         return scenario_fields.settings(section)
 

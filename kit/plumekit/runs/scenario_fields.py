@@ -78,7 +78,7 @@ def settings(section: str) -> dict[str, Setting]:
 
 
 def checked(section: str, values: Mapping[str, Any]) -> dict[str, Any]:
-    """`values` made plain. Raises if a name is unknown or missing, or a value is of a wrong sort."""
+    """`values` made plain. Raises if a name is unknown or missing, or a value the wrong sort."""
     known = settings(section)
     for name, value in values.items():
         setting = known[require_choice(str(name), name, known)]

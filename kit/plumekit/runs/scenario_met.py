@@ -69,7 +69,7 @@ def _same(variable: xr.Variable, original: xr.Variable) -> bool:
 
 def _unread_records(variable: xr.Variable) -> tuple[Any, ...] | None:
     """What identifies an ARL variable that is on disk, whole and in its own order."""
-    data = variable._data
+    data: Any = variable._data
     while isinstance(data, indexing.ExplicitlyIndexed) and hasattr(data, "array"):
         parts = data.key.tuple if hasattr(data, "key") else ()
         in_order = all(isinstance(part, slice) and part.step in (None, 1) for part in parts)
