@@ -8,8 +8,9 @@ import xarray as xr
 from plumekit.base.errors import SettingError, require_choice
 from plumekit.samples.fetch import find_bundled, find_pinned
 from plumekit.samples.registry import METEOROLOGY, SAMPLES
+from plumekit.samples.uniform import idealised
 
-__all__ = ["is_synthetic", "names", "open", "path", "table"]
+__all__ = ["idealised", "is_synthetic", "names", "open", "path", "table"]
 
 
 def names() -> list[str]:
