@@ -1,6 +1,7 @@
 """Records and their 18-character prefix, and the findings that checks make about them."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -101,11 +102,12 @@ def check_numbering(records: list[Record], findings: Findings) -> bool:
     Returns whether the numbers run 1, 2, 3 without a fault.
     """
     present = {record.number for record in records}
+    usual = Counter(record.set_number for record in records).most_common(1)[0][0]
     seen: set[int] = set()
     expected, intact = 1, True
     for index, record in enumerate(records):
-        if record.set_number != records[0].set_number:
-            cause = f"it belongs to set {record.set_number:03}, not {records[0].set_number:03}"
+        if record.set_number != usual:
+            cause = f"it belongs to set {record.set_number:03}, not {usual:03}"
             findings.add("error", record, cause, "Keep each set in a file of its own.")
         if record.number == expected:
             seen.add(expected)

@@ -163,12 +163,15 @@ def to_si(tree: xr.DataTree, temperatures: Mapping[str, str] | None = None) -> x
     copies = {node.path: node for node in tree.root.copy().subtree}
     tree, left = copies[tree.path], {}
     for node in tree.subtree:
-        for key, variable in list(node.data_vars.items()):
+        changed = {}
+        for key, variable in node.data_vars.items():
             converted = convert(variable, kinds.get(str(key)))
             if converted is None:
                 left[f"{key} ({variable.attrs['units']})"] = variable.attrs["units"]
-            else:
-                node[str(key)] = converted
+            elif converted is not variable:
+                changed[key] = converted.variable
+        if changed:
+            node.dataset = node.to_dataset(inherit=False).assign(changed)
     if left:
         advice = "Their units are unknown or ambiguous, and they keep them."
         if any(_terms(units) in ([("degC", 1)], [("degF", 1)]) for units in left.values()):

@@ -96,12 +96,16 @@ def variables(tree: xr.DataTree) -> pd.DataFrame:
             variable.attrs.get("long_name", ""),
             path,
             name,
-            int((variable.notnull() & (variable.astype(object) != "")).sum()),
+            _count(variable.values),
         )
         for path, table in tables(tree).items()
         for name, variable in table.data_vars.items()
     ]
     return pd.DataFrame(sorted(rows), columns=_VARIABLE_COLUMNS)
+
+
+def _count(values: np.ndarray) -> int:
+    return int(np.sum(values != "" if values.dtype.kind in "OU" else pd.notna(values)))
 
 
 def runs(tree: xr.DataTree) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import json
 import textwrap
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from plumekit.formats.mt.companions import FACTS, companions
 from plumekit.formats.mt.fortran import Edit, line_format
 from plumekit.formats.mt.reader import build_tree
 from plumekit.formats.mt.records import Findings, split_records
-from plumekit.formats.mt.sources import Gatherer, Part, require_room
+from plumekit.formats.mt.sources import Gatherer, Part, Table, require_room
 
 _TEXT_ROOM = ROOM - 1
 _LONGEST_WORD = 32
@@ -170,23 +171,18 @@ def _subset(part: Part, number: int, subset: int) -> Iterator[tuple[int, str]]:
     columns = [column for table in part.tables for column in table.columns]
     free = [table.free for table in part.tables]
     codes, gap = settle_missing(columns, part.missing, any(free))
-    spare = (line for line in range(1, 100) if all(line != table.line for table in part.tables))
     layout: list[str] = []
     rows: list[tuple[int, int, str]] = []
     overflow: list[list[str]] = []
-    for table in part.tables:
-        lines = lay_out(table.columns, table.free, codes, gap)
-        numbers = [table.line, *(next(spare, None) for _ in lines[1:])]
-        if None in numbers:
-            raise SettingError("data", f"{part.name} has too many columns. Split the table.")
-        names = [f"L{line:02}" for line in numbers]
-        layout.append(f"LIN GROUP TITLE\\{_clip(_prose(table.title, 'name'), _TEXT_ROOM - 12)}")
+    for title, group in groupby(_line_types(part, codes, gap), lambda entry: entry[1].title):
+        members = list(group)
+        names = [name for name, _, _ in members]
+        layout.append(f"LIN GROUP TITLE\\{_clip(_prose(title, 'name'), _TEXT_ROOM - 12)}")
         for first in range(0, len(names), 20):
             layout.append("\\".join(["LIN GROUP LINES", *names[first : first + 20]]))
-        for name, line in zip(names, lines, strict=True):
+        for name, table, line in members:
             layout += _line_map(name, line, table.free, overflow)
-            texts = (name + row for row in line.rows)
-            rows += zip(table.order, table.runs, texts, strict=True)
+            rows += zip(table.order, table.runs, (name + row for row in line.rows), strict=True)
     # A definition without a code would continue one of the same name, so each comes first, once.
     spelled_out = {entry[0]: entry for entry in overflow}
     others = [entry for entry in part.definitions if entry[1] or entry[0] not in spelled_out]
@@ -202,6 +198,17 @@ def _subset(part: Part, number: int, subset: int) -> Iterator[tuple[int, str]]:
     ]
     yield from ((0, text) for text in [*head, *layout, "SUB DATA"])
     yield from ((run, text) for _, run, text in sorted(rows, key=lambda row: row[0]))
+
+
+def _line_types(part: Part, codes: list[str], gap: str) -> Iterator[tuple[str, Table, Line]]:
+    """A table too wide for one record goes on in line types that no other table has."""
+    spare = (line for line in range(1, 100) if all(line != table.line for table in part.tables))
+    for table in part.tables:
+        for index, line in enumerate(lay_out(table.columns, table.free, codes, gap)):
+            number = next(spare, None) if index else table.line
+            if number is None:
+                raise SettingError("data", f"{part.name} has too many columns. Split the table.")
+            yield f"L{number:02}", table, line
 
 
 def _clip(text: str, room: int) -> str:
