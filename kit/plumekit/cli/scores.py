@@ -89,7 +89,7 @@ def scores(
     click.echo(f"{pairs.attrs['report']} Values are in {pairs['measured'].attrs['units']}.")
     if pairs.attrs["quantity"] == "concentration":
         click.echo("A model that is too high has a positive fb and a negative fb_chang_hanna.")
-    table = table.to_frame() if table.ndim == 1 else table
+    table = table.rename_axis("statistic").to_frame() if table.ndim == 1 else table
     click.echo(table.iloc[:, :_HEADLINE].to_string(float_format=_figure))
     if output:
         write_csv(table, output, index=True)

@@ -95,12 +95,12 @@ def scores(
     def score(group: pd.DataFrame) -> Any:
         group = _without_zeros(averaged(group, average), zeros)
         values = group["measured"].to_numpy(), group["modelled"].to_numpy()
-        result = pd.Series(measure(*values), dtype=float, name="value").rename_axis("statistic")
+        result = pd.Series(measure(*values), dtype=float, name="value")
         if not resamples:
             return result
         labels = np.arange(len(group)) if blocks is None else _labels(group, blocks, "blocks")
         low, high = _interval(measure, values, labels, resamples, random)
-        return result.to_frame().assign(low=low, high=high)
+        return result.rename_axis("statistic").to_frame().assign(low=low, high=high)
 
     if by is None and bands is None:
         return score(table)
@@ -110,7 +110,7 @@ def scores(
     results = {key: score(group) for key, group in table.groupby(groups, dropna=False)}
     if resamples:
         return pd.concat(results, names=[by])
-    return pd.DataFrame(results).T.astype({"n": int}).rename_axis(index=by, columns=None)
+    return pd.DataFrame(results).T.astype({"n": int}).rename_axis(index=by)
 
 
 def averaged(table: pd.DataFrame, over: str | None) -> pd.DataFrame:
