@@ -169,6 +169,8 @@ def test_refusals(make):
         (plume, make.samples(units="9**9**9"), {}, "not known units"),
         (plume, wind, {}, "a plume has no WSP"),
         (plume, wind["WSP"].isel(time=[0, 2]), {}, "time_bounds"),
+        (plume, samples, {"variable": "SO2"}, "not one of concentration"),
+        (plume.isel(species=0), samples, {"species": "SO2"}, "not one of tracer"),
         (plume, samples, {"background": "some"}, "background"),
     ]:
         with pytest.raises(pk.SettingError, match=words):
@@ -178,6 +180,16 @@ def test_refusals(make):
 @pytest.fixture(scope="module")
 def met():
     return pk.samples.open().isel(time=slice(0, 3))
+
+
+def test_a_run_with_receptors_pairs_and_knows_its_source(make, met):
+    samples = make.samples(lat=[40.1, 41], stop=2)
+    run = pk.disperse(
+        met, pk.Release(lat=40, lon=-90), duration="2h", particles=200, receptors=samples
+    )
+    pairs = pk.compare(run, samples)
+    np.testing.assert_allclose(pairs["modelled"], 1000 * run["concentration"])
+    np.testing.assert_allclose(pairs["distance"], [11.12, 111.2], rtol=1e-3)
 
 
 def network_on_the_grid(make, met, **fields):

@@ -81,7 +81,8 @@ def test_the_command_tells_files_apart_and_spares_them(make, tmp_path):
     make.plume().plume.save(saved)
     make.plume(species=["SO2"]).plume.to_cdump(cdump)
     make.samples(value=1111).obs.to_csv(table)
-    for model in ([saved], [cdump, "--model-units", "g m-3"], [table]):
+    make.samples(value=1111).to_netcdf(tmp_path / "d")
+    for model in ([saved], [cdump, "--model-units", "g m-3"], [table], [tmp_path / "d"]):
         lines = [line.split() for line in run(model[0], table, *model[1:]).output.splitlines()]
         assert ["mean_modelled", "1111"] in lines
     assert "--molar-mass: it is needed" in run(saved, table, "--units", "ppb").output

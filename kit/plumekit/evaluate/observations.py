@@ -54,7 +54,9 @@ def as_samples(data: Any, variable: str | None = None, setting: str = "measureme
     else:
         samples = data if "sample" in data.dims else _one_sample(data)
         names = [str(name) for name in samples.data_vars]
-        name = "concentration" if "concentration" in names else _choose(variable, names, "variable")
+        name = _choose(
+            variable, ["concentration"] if "concentration" in names else names, "variable"
+        )
         samples = samples.assign(concentration=samples[name])[["concentration"]]
     attrs = data[name].attrs
     if not attrs.get("units"):
@@ -71,6 +73,8 @@ def as_samples(data: Any, variable: str | None = None, setting: str = "measureme
 def one_species(data: xr.Dataset, species: str | None, like: str = "") -> xr.Dataset:
     """Without the dimension species. The default is the only one, or the one called `like`."""
     if "species" not in data.dims:
+        if "species" in data.coords:
+            _choose(species, [str(data["species"].item())], "species")
         return data
     names = [str(name) for name in data["species"].values]
     species = species or next((name for name in names if name.lower() == like.lower()), None)
@@ -79,6 +83,8 @@ def one_species(data: xr.Dataset, species: str | None, like: str = "") -> xr.Dat
 
 def to_units(data: xr.Dataset, units: str, variable: str | None, **air: Any) -> xr.Dataset:
     """A copy with one variable converted. `air` is molar_mass, temperature and pressure."""
+    if "measured" in data:
+        raise SettingError("dataset", "these are pairs. Give pk.compare the units, as units=.")
     names = [str(name) for name in data.data_vars]
     variable = variable or ("concentration" if "concentration" in names else None)
     field = data[_choose(variable, names, "variable")]

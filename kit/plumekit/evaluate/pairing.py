@@ -1,5 +1,6 @@
 """Pairing a model with measurements."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -221,6 +222,16 @@ def _no_overlap(samples: xr.Dataset, estimate: Estimate, counts: dict[str, int])
     )
 
 
+def _sources(model: xr.Dataset) -> np.ndarray:
+    """Rows of (lat, lon). A run with receptors has them in its settings only."""
+    if "source_lat" in model.variables:
+        return np.c_[model["source_lat"].values.ravel(), model["source_lon"].values.ravel()]
+    settings = model.attrs.get("settings", "{}") if "plumekit_version" in model.attrs else "{}"
+    return np.array(
+        [(each["lat"], each["lon"]) for each in json.loads(settings).get("release", [])]
+    )
+
+
 def _coordinates(samples: xr.Dataset, model: xr.Dataset, source: Any) -> dict[Any, Any]:
     coords: dict[Any, Any] = {
         name: each.variable for name, each in samples.coords.items() if each.dims == ("sample",)
@@ -230,8 +241,7 @@ def _coordinates(samples: xr.Dataset, model: xr.Dataset, source: Any) -> dict[An
             raise SettingError("source", f"{source!r} is not (lat, lon), in degrees.")
         lat = np.array([parse_number(source[0], "source", -90, 90, "degrees north")])
         lon = np.array([parse_number(source[1], "source", -360, 360, "degrees east")])
-    elif "source_lat" in model.variables and model["source_lat"].size:
-        places = np.c_[model["source_lat"].values.ravel(), model["source_lon"].values.ravel()]
+    elif (places := _sources(model)).size:
         lat, lon = np.unique(places, axis=0).T
     else:
         return coords

@@ -18,6 +18,8 @@ Pairs = xr.Dataset | pd.DataFrame
 def pair_table(pairs: Any) -> pd.DataFrame:
     """A row per pair. Its attrs are those of the pairs, and `units`."""
     if isinstance(pairs, xr.Dataset) and all(side in pairs for side in SIDES):
+        if len({pairs[side].attrs.get("units") for side in SIDES} - {None}) > 1:
+            raise SettingError("pairs", "their two sides are in different units. Pair them again.")
         dims = pairs["measured"].dims
         wanted = [name for name, each in pairs.variables.items() if set(each.dims) <= set(dims)]
         chosen = pairs[wanted] if dims else pairs[wanted].expand_dims("sample")
