@@ -51,6 +51,23 @@ def test_the_written_file_covers_the_whole_record_and_carries_air_with_the_wind(
         assert distance(0, 0, end.lat, end.lon) == pytest.approx(3 * 3 * 3600, rel=0.01)
 
 
+def test_converging_winds_conserve_mass():
+    observations = network(hours=2).assign_coords(lat=("station", [45, 45.2, 45]))
+    observations["WDR"][:] = [225, 0, 90]
+    met = pk.met_from_stations(observations, spacing=0.025).isel(time=1)
+    cosine, metres = np.cos(np.radians(met.lat)), 111_199
+    along = met.UWND.differentiate("lon") + (met.VWND * cosine).differentiate("lat")
+    outflow = (along / cosine / metres).isel(lat=slice(1, -1), lon=slice(1, -1))
+    strongest = abs(outflow).max(("lat", "lon"))
+    assert strongest[0] > 1e-4
+    assert strongest.sel(level=slice(75, None)).max() < 1e-8
+    lost = 10 * outflow.isel(level=0, drop=True) + outflow.sel(level=[10, 35, 75]).integrate(
+        "level"
+    )
+    assert abs(lost + met.DZDT.sel(level=1000)).max() < 1e-5
+    xr.testing.assert_allclose(met.UWND.sel(level=10, drop=True), met.U10M)
+
+
 def test_the_mixed_layer_holds_the_days_heat():
     here = pk.met_from_stations(network()).sel(lat=0, lon=0)
     day = here.sel(time=slice("2020-03-20", "2020-03-20 16:00"))

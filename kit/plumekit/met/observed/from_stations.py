@@ -12,6 +12,7 @@ from plumekit.met import thermodynamics as thermo
 from plumekit.met.levels import WIND_HEIGHT
 from plumekit.met.observed import boundary_layer, domain, sunshine
 from plumekit.met.observed.ascents import standard_temperature
+from plumekit.met.observed.continuity import conserve_mass
 from plumekit.met.observed.network import Network, middle_times, read_network
 from plumekit.met.observed.spreading import Spreader, between_times, fill_times, usual_radius
 from plumekit.met.surface_layer import SURFACE_LAYER_TOP, momentum_gradient
@@ -103,6 +104,10 @@ def met_from_stations(
 
     height = domain.heights_above_ground(_LEVELS, terrain)
     gain = _wind_gain(height, depth, scales.inverse_obukhov_length, roughness)
+    winds = np.empty((3, *gain.shape), np.float32)
+    for index, factor in enumerate(gain):
+        aloft = u[index, ..., None] * factor, v[index, ..., None] * factor
+        winds[:, index] = conserve_mass(*aloft, _LEVELS, height, grid)
     fields = {
         "PRSS": pressure / 100,
         "SHGT": np.broadcast_to(terrain, u.shape),
@@ -114,9 +119,9 @@ def met_from_stations(
         "SHTF": boundary_layer.heat_flux(scales, density),
         "DSWF": solar,
         "PBLH": depth,
-        "UWND": u[..., None] * gain,
-        "VWND": v[..., None] * gain,
-        "DZDT": np.zeros_like(gain),
+        "UWND": winds[0],
+        "VWND": winds[1],
+        "DZDT": winds[2],
         "TEMP": _temperature_aloft(height, temperature, np.where(flux > 0, depth, 0)),
     }
     if np.isfinite(network.humidity).any():
@@ -241,6 +246,8 @@ def _assumptions(
         f"and a roughness length of {roughness:g} m.",
         mixing,
         "The ground is a smooth surface through the stations, so mountains block nothing.",
-        "Air neither rises nor sinks, even where winds converge, and no rain falls.",
+        "Winds converge only below 75 m, where they lift the air; above that they are evened out "
+        "so that mass is conserved.",
+        "No rain falls.",
         "Pressure is the standard atmosphere's, and relative humidity is the same at all heights.",
     ]
