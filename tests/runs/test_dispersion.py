@@ -1,3 +1,4 @@
+import dataclasses
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -22,6 +23,17 @@ def weather():
 
 def mass(plume):
     return plume.concentration * plume.plume.cell_volume()
+
+
+def agreement_with_positions(plume):
+    """The share of 1 kg on 5,000 particles that a snapshot has in the particles' own cells."""
+    gridded = mass(plume).sum(["species", "time", "layer"]).values
+    dy, dx = plume.attrs["grid_spacing"]
+    rows = np.round((plume.particle_lat[0] - plume.lat[0]) / dy)
+    columns = np.round((plume.particle_lon[0] - plume.lon[0] + dx / 2) % 360 / dx - 0.5)
+    edges = [np.arange(size + 1) - 0.5 for size in gridded.shape]
+    counted = np.histogram2d(rows, columns, edges)[0] / 5000
+    return np.minimum(counted, gridded).sum()
 
 
 def test_the_budget_closes_against_the_rate_and_the_gridded_mass():
@@ -82,14 +94,8 @@ def test_the_chosen_grid_holds_the_plume_where_its_particles_are(grid, lat, lon)
         met, pk.Release(lat=lat, lon=lon), duration="6h", particles=5000, positions="6h",
         grid=pk.Grid(sampling="snapshot", interval="6h"),
     )  # fmt: skip
-    gridded = mass(plume).sum(["species", "time", "layer"]).values
-    assert gridded.sum() == pytest.approx(1, abs=0.002)
-    dy, dx = plume.attrs["grid_spacing"]
-    rows = np.round((plume.particle_lat[0] - plume.lat[0]) / dy)
-    columns = np.round((plume.particle_lon[0] - plume.lon[0] + dx / 2) % 360 / dx - 0.5)
-    edges = [np.arange(size + 1) - 0.5 for size in gridded.shape]
-    counted = np.histogram2d(rows, columns, edges)[0] / 5000
-    assert np.minimum(counted, gridded).sum() > 0.97
+    assert mass(plume).sum() == pytest.approx(1, abs=0.002)
+    assert agreement_with_positions(plume) > 0.97
 
 
 def test_one_seed_gives_one_result_whatever_the_threads(weather):
@@ -213,3 +219,28 @@ def test_bad_runs_are_refused_before_they_start(change, message):
         pk.disperse(
             atmosphere(), **{"release": HERE, "duration": "1h"} | change, progress=pytest.fail
         )
+
+
+@pytest.mark.parametrize(
+    ("met_grid", "lat", "lon", "extent"),
+    [
+        (
+            projected("+proj=stere +lat_0=-90 +lat_ts=-60", 381_000, 33),
+            -89.5,
+            0,
+            {"lat": (-90, -30), "lon": (0, 360), "spacing": (0.25, 5)},
+        ),
+        (
+            dataclasses.replace(projected("+proj=merc", 100_000, 21), x0=19_000_000),
+            0,
+            179.9,
+            {"lat": (-5, 5), "lon": (170, -170), "spacing": 0.1},
+        ),
+    ],
+    ids=["at a pole", "past the edge of a Mercator map"],
+)
+def test_cells_hold_the_particles_that_are_in_them(met_grid, lat, lon, extent):
+    met, release = boundary_layer(100, 1000, grid=met_grid, UWND=1.0), pk.Release(lat=lat, lon=lon)
+    grid = pk.Grid(**extent, sampling="snapshot", interval="6h")
+    plume = pk.disperse(met, release, duration="6h", particles=5000, positions="6h", grid=grid)
+    assert agreement_with_positions(plume) > 0.99

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from idealised import GLOBE, HOUR, RADIUS, START, boundary_layer
 
 import plumekit as pk
+from idealised import GLOBE, HOUR, RADIUS, START, boundary_layer
 from plumekit.formats.samples_layout import sample_dataset
 from plumekit.met.similarity import heat_correction, wind_speed
 
@@ -62,7 +62,7 @@ def test_a_ground_puff_rises_as_lagrangian_similarity_says():
         1, rel=0.15
     )  # an exponential profile
     assert "flat, uniform ground" in plume.attrs["assumptions"]
-    assert plume.plume.mass_on_grid()[0, -1] == pytest.approx(plume.mass_emitted[0, -1], rel=0.02)
+    assert plume.plume.mass_on_grid()[0, -1] == pytest.approx(0.1 / 3600, rel=0.02)
 
 
 def test_the_neutral_wind_is_logarithmic_even_on_high_ground():
@@ -110,3 +110,25 @@ def test_prairie_grass_crosswind_integrals(data):
     assert (modelled / measured).between(0.5, 2).mean() >= 0.88
     assert abs(2 * (measured - modelled).mean() / (measured + modelled).mean()) <= 0.2
     assert ((measured - modelled) ** 2).mean() / (measured.mean() * modelled.mean()) <= 0.2
+
+
+def test_a_fixed_mixing_depth_raises_the_top_over_a_site():
+    met = pk.met_from_site(**SITE, friction_velocity=0.4, obukhov_length=-30, mixing_depth=200)
+    plume = pk.disperse(
+        met, pk.Release(lat=0, lon=0, duration="1s"), duration="15min", particles=200,
+        positions="15min", time_step="1min", physics=pk.Physics(mixing_depth=2000),
+    )  # fmt: skip
+    assert plume.particle_height.max() > 600
+
+
+def test_doubtful_receptors_and_masts_warn():
+    met, release = boundary_layer(150, 300, UWND=4.0), pk.Release(lat=0, lon=0)
+    options = {"duration": "1h", "particles": 100}
+    samples = receptors([9000] * 3, 0, [-999, 2, 30_000], START, START + HOUR)
+    with pytest.warns(pk.PlumekitWarning, match="2 are under the ground or over the top"):
+        pk.disperse(met, release, receptors=samples, **options)
+    early = receptors([9000], 0, 2, START - 9 * HOUR, START - 8 * HOUR)
+    with pytest.warns(pk.PlumekitWarning, match="Check their dates"):
+        pk.disperse(met, release, receptors=early, **options)
+    with pytest.warns(pk.PlumekitWarning, match="too calm"):
+        pk.met_from_site(**SITE, heights=[2, 10], wind_speeds=[0.5, 1], temperatures=[280, 285])

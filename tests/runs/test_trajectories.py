@@ -130,3 +130,22 @@ def test_a_missing_record_is_found_before_the_run(tmp_path):
 def test_a_start_above_the_data_warns():
     with pytest.warns(pk.PlumekitWarning, match="above the highest level"):
         pk.trajectories(atmosphere().isel(level=slice(6)), **PLACE | {"height": 6000})
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda met: met.sortby("level"), "do not run from the ground up"),
+        (lambda met: met.isel(level=[]), "no levels left"),
+        (lambda met: met.where(met.time < met.time[-1]), "missing values of"),
+    ],
+)
+def test_a_dataset_that_was_spoilt_by_hand_is_refused_before_the_run(change, message):
+    with pytest.raises(pk.MetError, match=message):
+        pk.trajectories(change(atmosphere()), **PLACE | {"duration": "12h"}, progress=pytest.fail)
+
+
+def test_a_field_may_be_set_to_one_number():
+    paths = pk.trajectories(atmosphere().assign(PBLH=900.0, UWND=3.0), **PLACE)
+    assert paths.mixing_depth.values == pytest.approx(900)
+    assert paths.eastward_wind.values == pytest.approx(3)

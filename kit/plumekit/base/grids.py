@@ -43,6 +43,15 @@ def _projection(wkt: str) -> pyproj.Proj:
     return pyproj.Proj(pyproj.CRS.from_wkt(wkt))
 
 
+@lru_cache(maxsize=32)
+def _circumference(wkt: str) -> float:
+    """The distance in x after which a Mercator map repeats, in m. 0 for any other projection."""
+    projection = _projection(wkt)
+    if projection.name != "merc":
+        return 0.0
+    return 360 * float(np.median(np.diff(projection(np.arange(4.0), np.zeros(4))[0])))
+
+
 @dataclass(frozen=True)
 class MapGrid:
     """Evenly spaced points. Columns run along x, rows along y, and both count from 0.
@@ -111,6 +120,8 @@ class MapGrid:
             x = wrap_longitude(x, self.x0 + half_width)
         else:
             x, y = _projection(self.crs_wkt)(x, y)
+            if turn := _circumference(self.crs_wkt):
+                x = x - turn * np.round((x - self.x0 - self.dx * (self.nx - 1) / 2) / turn)
         return (np.asarray(x) - self.x0) / self.dx, (np.asarray(y) - self.y0) / self.dy
 
     def to_latlon(self, column: ArrayLike, row: ArrayLike) -> Pair:

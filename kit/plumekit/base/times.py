@@ -16,8 +16,13 @@ SECOND = np.timedelta64(1, "s")
 # Two-digit years in HYSPLIT's files run from 1940 to 2039.
 FIRST_TWO_DIGIT_YEAR = 1940
 
-_YEAR_FIRST = re.compile(r"\s*\d{4}")
-_NUMBER_WITHOUT_UNIT = re.compile(r"\s*[-+]?[\d.]+\s*")
+# pandas reads far more than these, but takes "1,5h" for 15 h and "UTC-5" for five hours ahead.
+_TIME = re.compile(
+    r"(?P<clock>\d{4}([-/]?\d\d?){0,2}([T ]+\d\d?(:?\d\d){0,2}(\.\d+)?)?)"
+    r"\s*(Z|UTC|GMT)?\s*(?P<offset>[-+]\d\d?(:?\d\d)?)?",
+    re.IGNORECASE,
+)
+_DURATION = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)\s*[a-zA-Z]+,?\s*)*(\d+:\d\d:\d\d(\.\d+)?)?")
 
 
 def parse_time(value: object, setting: str = "time") -> np.datetime64:
@@ -25,10 +30,10 @@ def parse_time(value: object, setting: str = "time") -> np.datetime64:
     advice = 'Write a UTC time with the year first, such as "1995-10-16 12:00".'
     value = _unwrap(value)
     # "01/02/2024" names two different days, depending on the reader's country.
-    readable = _YEAR_FIRST.match(value) if isinstance(value, str) else None
-    if readable or isinstance(value, datetime.date | np.datetime64):
+    text = _plain_time(value) if isinstance(value, str) else None
+    if text or isinstance(value, datetime.date | np.datetime64):
         try:
-            stamp = pd.Timestamp(value)
+            stamp = pd.Timestamp(text or value)
             if stamp is not pd.NaT:
                 stamp = stamp.tz_convert("UTC").tz_localize(None) if stamp.tzinfo else stamp
                 return stamp.as_unit("ns").to_datetime64()
@@ -41,12 +46,12 @@ def parse_duration(value: object, setting: str = "duration") -> np.timedelta64:
     """A signed duration from text such as "48h" or "-90min", or from a timedelta."""
     advice = 'Give a number with its unit, such as "48h", "30min" or "2 days".'
     value = _unwrap(value)
-    readable = isinstance(value, str) and not _NUMBER_WITHOUT_UNIT.fullmatch(value)
+    readable = isinstance(value, str) and _DURATION.fullmatch(value.strip())
     if readable or isinstance(value, datetime.timedelta | np.timedelta64):
         try:
             span = pd.Timedelta(_respell(value) if isinstance(value, str) else value)
             if span is not pd.NaT:
-                return span.as_unit("ns").to_timedelta64()
+                return span.round("us").as_unit("ns").to_timedelta64()
         except (ValueError, OverflowError):
             pass
     raise SettingError(setting, f"{value!r} is not a duration. {advice}")
@@ -58,6 +63,15 @@ def parse_interval(value: object, setting: str) -> np.timedelta64:
     if span <= np.timedelta64(0, "s"):
         raise SettingError(setting, f'{value!r} is not above zero. Give a length such as "1h".')
     return span
+
+
+def _plain_time(text: str) -> str | None:
+    """The time with any zone as a plain offset, or None if it is not in a form that we read."""
+    match = _TIME.fullmatch(text.strip())
+    if match is None or match["offset"] is None:
+        return match["clock"] if match else None
+    # Without minutes, "00-06" is more likely a range of hours than a zone.
+    return f"{match['clock']} {match['offset']}" if ":" in match["clock"] else None
 
 
 def _respell(text: str) -> str:
@@ -79,8 +93,8 @@ def seconds(span: np.timedelta64) -> float:
 
 def format_time(time: np.datetime64) -> str:
     """Text such as "1995-10-16 12:00", with seconds only when there are any."""
-    text = np.datetime_as_string(time, unit="s").replace("T", " ")
-    return text.removesuffix(":00")
+    text = np.datetime_as_string(time, unit="us").replace("T", " ")
+    return text.removesuffix(".000000").removesuffix(":00") if text != "NaT" else text
 
 
 def format_duration(span: np.timedelta64) -> str:

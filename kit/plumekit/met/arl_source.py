@@ -1,5 +1,6 @@
 """The adapter from a Dataset with ARL's variable names to the met processor."""
 
+from collections.abc import Hashable, Mapping
 from pathlib import PurePath
 
 import numpy as np
@@ -42,9 +43,8 @@ _OFFERS = {
 _REQUIRED = {"UWND": "the wind along x", "VWND": "the wind along y", "TEMP": "the temperature"}
 # Archives leave these out on their top levels.
 _PARTIAL = ("WWND", "DZDT", "SPHU", "RELH")
-_USED = {"PRSS", "PRES", "HGTS", "UMOF", "VMOF", *_REQUIRED}.union(
-    *_SURFACE_CODES.values(), *_OFFERS.values()
-)
+_ALOFT = {"PRES", "HGTS", *_REQUIRED, *_PARTIAL}
+_USED = {"PRSS", "UMOF", "VMOF", *_ALOFT}.union(*_SURFACE_CODES.values(), *_OFFERS.values())
 # The flat top of terrain-following heights, in m: RAMS's, then COAMPS's for deeper level sets.
 _TERRAIN_TOPS = (20_000.0, 34_800.0)
 # Levels that start lower than this, in m, describe one site.
@@ -62,6 +62,8 @@ class ArlSource:
                 f"{self.name} needs the dimensions time and level. To keep one of them at a single "
                 "value, select it with a list, as in met.isel(time=[0])."
             )
+        if not dataset.sizes["level"]:
+            raise MetError(f"{self.name} has no levels left. Select them from the ground up.")
         self.grid = MapGrid.from_dataset(dataset)
         self.times = dataset["time"].values.astype("datetime64[ns]")
         if not self.times.size or (np.diff(self.times) <= np.timedelta64(0, "s")).any():
@@ -72,7 +74,9 @@ class ArlSource:
         self._dataset = dataset
         order = ("time", "level", *self.grid.dims)
         self._variables = {
-            code: _in_order(dataset.variables[code], order) for code in _USED if code in dataset
+            code: _laid_out(dataset.variables[code], order, code in _ALOFT, dataset.sizes)
+            for code in _USED
+            if code in dataset
         }
         level = dataset["level"]
         self._levels = level.values.astype(float)
@@ -94,6 +98,11 @@ class ArlSource:
         if self._coordinate != "terrain":
             sea_level = thermo.standard_pressure(np.zeros(()))
             self.level_heights = thermo.standard_height(self._level_pressures(sea_level))
+        if (np.diff(self.level_heights) <= 0).any():
+            raise MetError(
+                f"The levels of {self.name} do not run from the ground up. Reverse them with "
+                "met.isel(level=slice(None, None, -1)), or sort them so that the lowest is first."
+            )
 
     def _require_variables(self) -> None:
         needs: dict[tuple[str, ...], str] = {(code,): what for code, what in _REQUIRED.items()}
@@ -114,17 +123,18 @@ class ArlSource:
 
     def check(self, indices: np.ndarray) -> None:
         verify_times(self._dataset, self.times[indices])
+        whole = np.zeros(indices.size, bool)
         if "complete" in self._dataset.coords:
-            complete = self._dataset["complete"].values
-            for index in indices[~complete[indices]]:
-                self._check_records(int(index), np.flatnonzero(complete))
+            whole = self._dataset["complete"].variable[indices].values
+        for index in indices[~whole]:
+            self._check_records(int(index), int(indices[whole.argmax()]))
 
-    def _check_records(self, index: int, complete: np.ndarray) -> None:
+    def _check_records(self, index: int, usual: int) -> None:
         """Missing records matter only if the processor would read them."""
         for code, variable in self._variables.items():
             missing = np.isnan(variable[index, ..., 0, 0].values)
-            if code in _PARTIAL and complete.size:
-                missing &= ~np.isnan(variable[int(complete[0]), ..., 0, 0].values)
+            if code in _PARTIAL:  # absent on the top levels at every time, or only at this one?
+                missing &= ~np.isnan(variable[usual, ..., 0, 0].values) | missing[0]
             if missing.any():
                 raise self._missing(code, index)
 
@@ -260,14 +270,22 @@ class ArlSource:
             of_day = (self.times[index] - self.times[index].astype("datetime64[D]")) / SECOND
             filling = of_day % (3600 * hours) or 3600.0 * hours
         if filling > interval:
-            total, filling = total - self._read(code, index - 1, window), interval
-        # The first total of a bucket that is never emptied says nothing about the rate.
+            try:
+                total, filling = total - self._read(code, index - 1, window), interval
+            except MetError:
+                filling = np.inf  # That time lies before the run, so no check has covered it.
+        # Without the total before it, one says nothing about the rate.
         return np.maximum(total, 0) / np.float32(filling if np.isfinite(filling) else np.nan)
 
 
-def _in_order(variable: xr.Variable, order: tuple[str, ...]) -> xr.Variable:
-    dims = tuple(name for name in order if name in variable.dims)
-    return variable if dims == variable.dims else variable.transpose(*dims)
+def _laid_out(
+    variable: xr.Variable, order: tuple[str, ...], aloft: bool, sizes: Mapping[Hashable, int]
+) -> xr.Variable:
+    """On all of its dimensions, in order. A user may have set a field to a single number."""
+    dims = tuple(name for name in order if aloft or name != "level")
+    if not set(variable.dims) <= set(dims):
+        raise MetError(f"A field is on {variable.dims}, but belongs on {dims}. Select one value.")
+    return variable if dims == variable.dims else variable.set_dims({d: sizes[d] for d in dims})
 
 
 def _short_list(files: list[str]) -> str:

@@ -49,7 +49,7 @@ def derive_met(
     top = parse_number(top, "top", *TOP_LIMITS, "m")
     levels = Levels.to_suit(top, source, physics.vertical_resolution)
     offered = fields.available(source)
-    wanted = [variables] if isinstance(variables, str) else variables or offered
+    wanted = offered if variables is None else np.ravel(variables).tolist()
     names = [require_choice("variables", name, offered) for name in wanted]
     indices = _time_indices(source, time)
     size = 4.0 * grid.nx * grid.ny * levels.heights.size * (indices.size * len(names) + 30)

@@ -14,10 +14,10 @@ from plumekit.met.source import Source
 MetLike = xr.Dataset | PathLike | Iterable[PathLike]
 
 
-def open_met(paths: MetLike) -> xr.Dataset:
+def open_met(paths: MetLike, *, hemisphere: str | None = None) -> xr.Dataset:
     """Open meteorology lazily: an ARL file, several, or a pattern such as "gdas1.*".
 
-    A Dataset is returned as it is.
+    A Dataset is returned as it is. `hemisphere` is "north" or "south", for files that hold both.
     """
     if isinstance(paths, xr.Dataset):
         return paths
@@ -25,7 +25,7 @@ def open_met(paths: MetLike) -> xr.Dataset:
         raise SettingError(
             "met", f"a {type(paths).__name__} is not meteorology. Give paths or a Dataset."
         )
-    return open_arl(paths)
+    return open_arl(paths, hemisphere=hemisphere)
 
 
 def as_source(met: MetLike) -> Source:

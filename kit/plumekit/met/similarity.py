@@ -8,6 +8,7 @@ J. Appl. Meteorol. 30, 327, which stay bounded where z/L is large.
 import numpy as np
 
 from plumekit.base.constants import GRAVITY, VON_KARMAN
+from plumekit.base.errors import warn
 
 EARTH_ROTATION = 7.292115e-5  # rad/s
 # Trial values of 1 / L, in 1/m: neutral, and |L| from 1 m to 10 km.
@@ -66,6 +67,11 @@ def fit_scales(
     scale = (shape * theta[warm]).sum(axis=1) / (shape**2).sum(axis=1)
     implied = VON_KARMAN * GRAVITY * scale / (friction**2 * theta[warm].mean())
     best = np.abs(np.arcsinh(1e3 * implied) - np.arcsinh(1e3 * _INVERSE_LENGTHS)).argmin()
+    if best in (0, _INVERSE_LENGTHS.size - 1):
+        warn(
+            "No Obukhov length fits these profiles: the air is too calm for similarity theory. The "
+            "limit of 1 m is used, and a run on it is no more than a guess."
+        )
     return float(friction[best]), float(_INVERSE_LENGTHS[best])
 
 

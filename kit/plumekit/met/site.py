@@ -86,8 +86,9 @@ def met_from_site(
     mast, scales = (heights, wind_speeds, temperatures), (friction_velocity, obukhov_length)
     if all(item is not None for item in scales) and all(item is None for item in mast):
         friction = series(friction_velocity, "friction_velocity", 0.01, 5, "m/s")
+        given = np.ravel(np.array(obukhov_length, object))
         length = series(
-            np.clip(np.asarray(obukhov_length, float), -1e9, 1e9), "obukhov_length", -1e9, 1e9, "m"
+            [1e9 if v in (np.inf, -np.inf) else v for v in given], "obukhov_length", -1e9, 1e9, "m"
         )
         if (np.abs(length) < 0.5).any():
             raise SettingError("obukhov_length", "it is under 0.5 m in size. Neutral air is inf.")

@@ -117,7 +117,7 @@ def disperse(
     clock = Clock(_first_time(start, releases, source.times, direction), direction)
     coverage.check_periods(source, clock.time(np.zeros(1)), clock.time(np.array([length])), max_gap)
     highest = max(heights.rough_height(np.array(r.height), r.height_reference) for r in releases)
-    top = heights.choose_top(top, heights.usual_top(source, USUAL_TOP), highest)
+    top = heights.choose_top(top, heights.usual_top(source, physics, USUAL_TOP), highest)
     weather = Weather(source, clock, top, physics, method, turbulent=True)
     emissions = Emissions(releases, weather, length)
     met_crossing = weather.windows.smallest_cell / _DESIGN_WIND

@@ -5,6 +5,7 @@ import numpy as np
 from plumekit.base.errors import require_choice, warn
 from plumekit.base.numbers import parse_number
 from plumekit.met.levels import TOP_LIMITS
+from plumekit.met.physics import Physics
 from plumekit.met.source import Source
 from plumekit.runs.coverage import place_error
 from plumekit.runs.weather import Weather
@@ -39,9 +40,10 @@ def rough_height(height: np.ndarray, reference: str) -> float:
     return float(height.max())
 
 
-def usual_top(source: Source, otherwise: float) -> float:
-    """One site's profile is not followed beyond its own levels."""
-    return float(source.level_heights[-1]) if source.is_site else otherwise
+def usual_top(source: Source, physics: Physics, otherwise: float) -> float:
+    """Over one site it is as high as its levels. It is always above a fixed mixing depth."""
+    depth = 0.0 if isinstance(physics.mixing_depth, str) else physics.mixing_depth
+    return max(float(source.level_heights[-1]) if source.is_site else otherwise, 1.2 * depth)
 
 
 def choose_top(top: float | None, usual_top: float, highest_start: float) -> float:

@@ -64,7 +64,7 @@ class Grid:
             "lat": _latitudes,
             "lon": lambda value: _pair(value, "lon", -720, 720, "(west, east)"),
             "spacing": lambda value: _pair(
-                np.repeat(value, 2) if np.ndim(value) == 0 else value,
+                np.repeat(value, 2) if np.array(value, object).ndim == 0 else value,
                 "spacing",
                 1e-6,
                 90,
@@ -81,7 +81,7 @@ class Grid:
 
 
 def _pair(value: Any, setting: str, low: float, high: float, meaning: str) -> tuple[float, float]:
-    if np.ndim(value) != 1 or len(value) != 2:
+    if np.array(value, object).shape != (2,):
         raise SettingError(setting, f"{value!r} is not a pair. Give {meaning}, in degrees.")
     first, second = (parse_number(item, setting, low, high, "degrees") for item in value)
     return first, second

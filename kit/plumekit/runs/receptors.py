@@ -18,6 +18,8 @@ RADIUS = (0.04, 0.5, 30_000.0)
 HALF_DEPTH = (0.002, 0.25, 50.0)
 # A step may cross a few radii, because each particle is sampled at a random moment of it.
 _RADII_PER_STEP = 5
+# Gridded meteorology resolves nothing finer, in m, so a sampler at the source cannot slow the run.
+_FINEST = 500.0
 
 
 class ReceptorSampler:
@@ -42,9 +44,11 @@ class ReceptorSampler:
         self._emissions, self._cloud, grid = emissions, cloud, weather.source.grid
         lat, lon = self._coords["lat"], self._coords["lon"]
         ends = np.sort([weather.clock.read(self._coords[name]) for name in ("start", "stop")], 0)
+        levels = np.nan_to_num(self._coords["height"].astype(float))
         causes = {
             "lie off the meteorology's grid": ~grid.contains(*grid.to_index(lat, lon)),
             "last beyond the end of the run": ~(ends[1] <= length),
+            "are under the ground or over the top": (levels < 0) | (levels > weather.levels.top),
             "have no duration": ends[1] == ends[0],
         }
         self._usable = usable = ~np.any(list(causes.values()), axis=0)
@@ -59,12 +63,14 @@ class ReceptorSampler:
             )
         if counts:
             warn(f"Of {usable.size:,} samples, {counts}. Their concentrations are NaN.")
+        if (ends[1, usable] <= 0).all():
+            warn("Every sample ends before the run starts, so all are zero. Check their dates.")
 
         x, y = grid.to_index(lat[usable], lon[usable])
         if grid.period:
             angle = np.angle(np.exp(2j * np.pi * x / grid.period).mean())
             x = x - grid.period * np.round(x / grid.period - angle / (2 * np.pi))
-        height = np.nan_to_num(self._coords["height"][usable].astype(float))
+        height = levels[usable]
         places, self._place = np.unique([x, y, height], axis=1, return_inverse=True)
         x, y, height = np.ascontiguousarray(places)
         lat, lon = grid.to_latlon(x[:, None], y[:, None])
@@ -78,7 +84,9 @@ class ReceptorSampler:
             x, y, radius / width, radius / breadth, bottom, top, float(grid.period)
         )
         self._radius, self._depth = radius, top - bottom
-        self.finest = _RADII_PER_STEP * float(radius.min())
+        self.finest = max(
+            _RADII_PER_STEP * float(radius.min()), _FINEST * (not weather.source.is_site)
+        )
 
         # Nothing is in the air before the run starts, so an earlier start counts as clean air.
         self._seconds, self._ends = (ends[1] - ends[0])[usable], ends[:, usable].clip(0)

@@ -8,9 +8,9 @@ from plumekit.base.grids import MapGrid, wrap_longitude
 from plumekit.base.memory import require_memory
 from plumekit.base.times import format_time, parse_duration, parse_time, seconds
 from plumekit.kernels import state
-from plumekit.kernels.binning import accumulate, find_cells, keep_maxima
+from plumekit.kernels.binning import accumulate, keep_maxima
 from plumekit.kernels.state import Probes
-from plumekit.runs.cell_map import build_cell_map
+from plumekit.runs.cell_map import CellFinder
 from plumekit.runs.clock import Clock, marks
 from plumekit.runs.emission import Cloud
 from plumekit.runs.output_grid import Grid, cell_centres
@@ -75,7 +75,7 @@ class GridSampler:
 
         self.concentration = np.zeros((species, periods, *shape), np.float32)
         self.budget = {name: np.zeros((species, periods)) for name in BUDGET_TERMS}
-        self._map = build_cell_map(weather.source.grid, self.cells, grid.layers)
+        self._finder = CellFinder(weather.source.grid, self.cells, grid.layers)
         depths = np.diff([0, *grid.layers])
         self._volume = depths[:, None, None] * cell_areas(self.cells)[:, None]
         self._total = np.zeros((species, int(size)))
@@ -90,14 +90,14 @@ class GridSampler:
         if self.grid.sampling == "mean":
             self._add(swarm.probes, count)
             return
-        find_cells(self._cell, swarm.probes, count, self._map)
+        self._finder.find(self._cell, swarm.probes, count)
         share = exposure[:count] / np.float32(end - start)
         for maxima, mass in zip(self._total, self._cloud.mass, strict=True):
             accumulate(self._step_total, self._cell, mass, share, count)
             keep_maxima(maxima, self._step_total, self._cell, count)
 
     def _add(self, probes: Probes, count: int) -> None:
-        find_cells(self._cell, probes, count, self._map)
+        self._finder.find(self._cell, probes, count)
         for total, mass in zip(self._total, self._cloud.mass, strict=True):
             accumulate(total, self._cell, mass, probes.exposure, count)
 

@@ -110,7 +110,7 @@ def trajectories(
     coverage.check_periods(source, starts, clock.time(births + length), max_gap)
     x, y = coverage.locate(source, lats, lons)
     highest = heights.rough_height(levels, height_reference)
-    top = heights.choose_top(top, heights.usual_top(source, USUAL_TOP), highest)
+    top = heights.choose_top(top, heights.usual_top(source, physics, USUAL_TOP), highest)
     weather = Weather(source, clock, top, physics, method, turbulent=False)
     step = choose_step(time_step, weather.windows.smallest_cell / _DESIGN_WIND)
     z = heights.starting_heights(weather, x, y, births, levels, height_reference)
@@ -179,9 +179,9 @@ def _combine(
 
 def _sampled_names(source: Source, along: Sequence[str] | None) -> list[str]:
     offered = [name for name in fields.available(source) if name in ALONG_PATH]
-    if along is None:
-        return offered
-    names = [along] if isinstance(along, str) else list(along)
+    if along is None or isinstance(along, bool):
+        return [] if along is False else offered
+    names = np.ravel(along).tolist()
     for name in names:
         if require_choice("along", name, ALONG_PATH) not in offered:
             choices = ", ".join(offered)
