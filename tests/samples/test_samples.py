@@ -120,7 +120,11 @@ def test_the_bundled_file_is_found_where_a_wheel_puts_it(tmp_path, monkeypatch):
 
 def test_names_and_table():
     assert list(samples.table().index) == samples.names()
-    assert samples.table().query("bundled").index.tolist() == ["synthetic"]
+    assert samples.table().query("bundled").index.tolist() == [
+        "synthetic",
+        "mt_minnesota",
+        "mt_hanford",
+    ]
     with pytest.raises(SettingError, match="Did you mean 'hrrr'"):
         samples.path("hrr")
 
