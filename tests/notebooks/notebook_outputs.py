@@ -67,6 +67,13 @@ def _with_palette(encoded):
     picture = Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture)
     # Of Pillow's methods, this one keeps the rare colours of a colour bar.
     picture = picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    palette = picture.getpalette()
+    lightest = max(range(0, len(palette), 3), key=lambda at: sum(palette[at : at + 3]))
+    if (
+        min(palette[lightest : lightest + 3]) > 245
+    ):  # the page's white, averaged with its neighbours
+        palette[lightest : lightest + 3] = [255] * 3
+        picture.putpalette(palette)
     stream = io.BytesIO()
     picture.save(stream, "PNG", optimize=True)
     return base64.b64encode(stream.getvalue()).decode()
