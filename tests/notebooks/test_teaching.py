@@ -36,12 +36,15 @@ def test_verdicts(capsys, answer, expected, verdict):
 
 def test_air_moves_with_the_wind_that_was_asked_for():
     met = pk.samples.idealised(wind_speed=4, wind_direction=180, shear=6, veer=90)
-    paths = pk.trajectories(met, lat=0, lon=0, height=[1000, 2000], duration="10h")
+    # These heights are levels of both the data and the model, so no wind is interpolated.
+    heights = np.array([450.0, 2100.0])
+    paths = pk.trajectories(met, lat=0, lon=0, height=heights, duration="10h")
     end = paths.isel(time=-1)
-    degrees = 36_000 / 111_198  # in 10 h at 1 m/s
-    np.testing.assert_allclose(end.lon, [10 * degrees, 0], atol=0.02)
-    np.testing.assert_allclose(end.lat, [0, -16 * degrees], atol=0.02)
-    np.testing.assert_allclose(end.height, [1000, 2000], atol=0.1)
+    heading, arc = np.radians(0.09 * heights), (4 + 0.006 * heights) * 36_000 / 6_371_200
+    lat = arc * np.cos(heading)
+    lon = np.tan(heading) * np.arctanh(np.sin(lat))  # a rhumb line
+    np.testing.assert_allclose([end.lat, end.lon], np.degrees([lat, lon]), atol=0.002)
+    np.testing.assert_allclose(end.height, heights, atol=0.1)
     assert pk.samples.is_synthetic(met)
     assert pk.samples.is_synthetic(paths)
 
