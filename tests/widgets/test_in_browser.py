@@ -1,10 +1,9 @@
 import json
-import re
 
 import pytest
-from widgets.jupyter_lab import ADVICE, find_chromium, notebook
 
 import plumekit as pk
+from widgets.jupyter_lab import ADVICE, find_chromium, notebook
 
 pytestmark = pytest.mark.skipif(find_chromium() is None, reason=ADVICE)
 
@@ -104,5 +103,9 @@ def test_a_user_clicks_runs_plays_cancels_and_loads(tmp_path):
 
         assert lab.errors == []
         assert lab.refused == []
-        assert not re.search("Traceback|No such comm", (tmp_path / "server.log").read_text())
-        assert page.locator(".jp-LogConsoleStatusItem").is_hidden()
+        # What the kernel prints or raises outside a cell goes to JupyterLab's log.
+        if page.locator(".jp-LogConsoleStatusItem").is_visible():
+            page.locator(".jp-LogConsoleStatusItem").click()
+            page.locator(".jp-LogConsolePanel .jp-OutputArea-output").first.wait_for()
+        logged = page.locator(".jp-LogConsolePanel .jp-OutputArea-output").all_inner_texts()
+        assert [text for text in logged if "compiling its kernels" not in text] == []

@@ -71,7 +71,8 @@ class Canvas(ipw.VBox):
             axis.update(major_label_text_color=_AXIS_INK, axis_label_text_color=_AXIS_INK)
         for scale in figure.select(ColorBar):
             scale.update(major_label_text_color=_AXIS_INK, title_text_color=_AXIS_INK)
-            scale.update(background_fill_color=None, visible=bar, padding=6, width=12)
+            # On white in either theme, or its darkest colours would vanish.
+            scale.update(background_fill_alpha=1, visible=bar, margin=4, padding=6, width=12)
             scale.update(bar_line_color=None, major_tick_line_color=None)
         if size:
             figure.update(frame_width=size[0], frame_height=size[1])

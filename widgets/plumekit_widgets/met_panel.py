@@ -95,6 +95,9 @@ class MetPanel(Panel):
         if refresh:
             self.stage.refresh()
 
+    def __repr__(self) -> str:
+        return f"MetPanel on {words.met_name(self.session.met)}"
+
     @property
     def hint(self) -> str:
         return "Click the map for a sounding, which appears below."

@@ -125,6 +125,7 @@ def _layer(
 ) -> Plot:
     values, when = field.at(time)
     values = values[field.layer_index]
+    when += " · backward run" * (field.plume.attrs.get("direction") == "backward")
     if not (values >= scale.limits[0]).any():
         when += " · all under the scale" if (values > 0).any() else " · all zero"
     picture = raster.painted(raster.cells(view, field.grid, values), scale, bar=bar)

@@ -151,13 +151,17 @@ class MapView:
         return cls((left, bottom, right, top), (round(height * aspect), round(height)), crs, tiles)
 
     def resized(self, width: int, height: int, *, margin: float = 0.0) -> "MapView":
-        """A window of this many pixels that holds this one, with `margin` of it on each side."""
+        """A window of this many pixels that holds this one, with `margin` of it on each side.
+
+        It has fewer pixels where the world ends first.
+        """
         left, bottom, right, top = self.extent
         unit_x, unit_y = self.pixel
         grow = (1 + 2 * margin) * max(self.size[0] / width, self.size[1] / height) / 2
         x, y = (left + right) / 2, (bottom + top) / 2
         across, up = grow * width * unit_x, grow * height * unit_y
         if self.crs is None:
+            width, height = round(width * min(180 / across, 1)), round(height * min(90 / up, 1))
             across, up = min(across, 180.0), min(up, 90.0)
             y = float(np.clip(y, up - 90, 90 - up))
         return replace(self, extent=(x - across, y - up, x + across, y + up), size=(width, height))
