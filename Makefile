@@ -9,9 +9,8 @@ demo: .venv/installed
 lab: .venv/installed
 	$(BIN)/plumekit lab
 
-# Tests of one file share a process, because a notebook's cells must.
 test: .venv/installed-for-development
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2
 
 lint: .venv/installed-for-development
 	$(BIN)/ruff check .

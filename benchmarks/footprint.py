@@ -18,7 +18,8 @@ release = pk.Release(lat=40, lon=-90, duration="10min")
 grid = pk.Grid(lat=(30, 50), lon=(-100, -75), spacing=0.25)
 pk.disperse(pk.samples.open("synthetic"), release, duration=sys.argv[1], particles=1_000_000,
             grid=grid, progress=lambda fraction: print(fraction, flush=True))
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+unit = 1 if sys.platform == "darwin" else 1024
+print(unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 
 

@@ -14,7 +14,7 @@ from plumekit.kernels import state
 from plumekit.kernels.turbulence import LONGEST_SUBSTEP, MOST_SUBSTEPS, SIGMA_CHANGE_PER_SUBSTEP
 
 # Inlined and free of reference counts, as in the kernel, so that calls do not pad the yardstick.
-helper = numba.njit(forceinline=True, _nrt=False, error_model="numpy")
+inlined = numba.njit(forceinline=True, _nrt=False, error_model="numpy")
 
 
 def advance(particles, probes, count, tables, domain, step, meanwhile=None):
@@ -31,7 +31,7 @@ def advance(particles, probes, count, tables, domain, step, meanwhile=None):
     _advance(particles, probes, count, *fields, np.empty(domain.levels), domain, step)
 
 
-@helper
+@inlined
 def _place(x, y, time, domain, step):
     x = min(max(x - domain.first_column, 0.0), domain.columns - 1.0)
     y = min(max(y - domain.first_row, 0.0), domain.rows - 1.0)
@@ -39,7 +39,7 @@ def _place(x, y, time, domain, step):
     return i, j, x - i, y - j, (time - step.tables_start) / (step.tables_end - step.tables_start)
 
 
-@helper
+@inlined
 def _on_level(field, place, k, channel):
     i, j, east, north, later = place
     total = 0.0
@@ -52,7 +52,7 @@ def _on_level(field, place, k, channel):
     return total
 
 
-@helper
+@inlined
 def _level(z, domain):
     first = domain.curvature * (1 - domain.vertex) ** 2 + domain.offset
     index = z / first
@@ -62,21 +62,21 @@ def _level(z, domain):
     return k, index - k
 
 
-@helper
+@inlined
 def _at_height(field, place, z, channel, domain):
     k, above = _level(z, domain)
     lower, upper = _on_level(field, place, k, channel), _on_level(field, place, k + 1, channel)
     return lower + above * (upper - lower)
 
 
-@helper
+@inlined
 def _langevin(seconds, time_scale):
     memory = math.exp(-seconds / time_scale)
     length = math.sqrt(2 * time_scale * seconds * (1 - memory) / (1 + memory))
     return memory, math.sqrt(1 - memory**2), length
 
 
-@helper
+@inlined
 def _velocity(wind, column, place, z, gust_u, gust_v, domain):
     u = _at_height(wind, place, z, state.U, domain) + gust_u
     v = _at_height(wind, place, z, state.V, domain) + gust_v
@@ -87,7 +87,7 @@ def _velocity(wind, column, place, z, gust_u, gust_v, domain):
     )
 
 
-@helper
+@inlined
 def _advance(particles, probes, count, wind, column, mixing, eddy, sigma_w, domain, step):
     for p in range(count):
         start, end = max(particles.birth[p], step.start), min(particles.death[p], step.end)

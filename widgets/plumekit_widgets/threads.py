@@ -1,7 +1,6 @@
 """Work off the interface's thread: one job at a time, and only the newest counts."""
 
 import logging
-import os
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -16,10 +15,6 @@ Result = TypeVar("Result")
 
 # Cells, widget callbacks and runs may each have a thread. Whichever changes a panel holds this.
 LOCK = threading.RLock()
-
-# By default OpenMP's threads spin between steps. Where they share the cores with a browser, that
-# makes a small run ten times slower. It is read when the first run starts.
-os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 
 _LOG = logging.getLogger(__name__)
 _listening = threading.local()
