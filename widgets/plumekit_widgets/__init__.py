@@ -1,5 +1,6 @@
 """Panels for JupyterLab. `Workbench(met)` has them all, and each also works alone."""
 
+from plumekit_widgets.comparison_panel import ComparisonPanel
 from plumekit_widgets.met_panel import MetPanel
 from plumekit_widgets.panel import Panel
 from plumekit_widgets.release_panel import ReleasePanel
@@ -10,6 +11,7 @@ from plumekit_widgets.session import Session
 from plumekit_widgets.workbench import Workbench
 
 __all__ = [
+    "ComparisonPanel",
     "MetPanel",
     "Panel",
     "ReleasePanel",

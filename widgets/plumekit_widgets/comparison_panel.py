@@ -34,7 +34,7 @@ class ComparisonPanel(Panel):
     meteorology, and all else with the plume. `pairs` and `scores` are those that the panel shows.
     """
 
-    title = "Compare"
+    title = "Score"
 
     def __init__(
         self,
@@ -87,7 +87,7 @@ class ComparisonPanel(Panel):
 
     def _score(self) -> None:
         session, result = self.session, self.result
-        species = [] if result is None or "species" not in result else result["species"].values
+        species: Any = [] if result is None or "species" not in result else result["species"].values
         offer(self.species, list(species), self.species.value or self.options.get("species"))
         visible(self.species, len(species) > 1)
         weather = self.variable.value in _WEATHER
@@ -127,7 +127,7 @@ class ComparisonPanel(Panel):
         return choices
 
     def _compare(self, run: Outcome | None) -> xr.Dataset:
-        choices = self._choices() | {"quiet": True}
+        choices: dict[str, Any] = {**self._choices(), "quiet": True}
         if run is None:
             kept = {name: choices[name] for name in {"variable", "height", "quiet"} & set(choices)}
             return pk.compare(self.session.met, self.observations, **kept)
@@ -156,8 +156,9 @@ class ComparisonPanel(Panel):
     def details(self) -> list[Detail]:
         details, station, pairs = [], self.station.value, self.pairs
         if station is not None:
-            paired = pairs is not None and station in pairs["station"].values
-            data, variable = (pairs, None) if paired else (self.observations, self.variable.value)
+            data, variable = self.observations, self.variable.value
+            if pairs is not None and station in pairs["station"].values:
+                data, variable = pairs, None
             draw = partial(plot.station_series, data, station, variable=variable)
             details.append(Detail((self._scored, station), draw))
         if pairs is not None:

@@ -50,13 +50,13 @@ def score_table(columns: Mapping[str, pd.Series]) -> str:
 
 
 def _figure(value: float, whole: bool) -> str:
-    return "none" if np.isnan(value) else f"{value:,.{0 if whole or abs(value) >= 100 else 2}f}"
+    return "none" if np.isnan(value) else f"{value:z,.{0 if whole or abs(value) >= 100 else 2}f}"
 
 
 def headline(scores: pd.Series | None, tried: bool) -> str:
     """HTML: the chief scores in a line."""
     if scores is None:
-        return words.tag("help", "No scores: the Compare tab says why." * tried)
+        return words.tag("help", "No scores: the Score tab says why." * tried)
     chief = {"rank": "rank", "r": "r", "fb": "FB", "fac2": "FAC2"}
     chief = chief if "fb" in scores else {"bias": "bias", "rmse": "RMSE"}
     figures = (f"{label} {_figure(scores[name], False)}" for name, label in chief.items())

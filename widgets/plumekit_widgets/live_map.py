@@ -14,8 +14,10 @@ from plumekit_widgets.scenes import Scene, Time
 
 Range = tuple[float, float]
 Places = tuple[tuple[float, float], ...]
+Dots = tuple[tuple[float, float, str], ...]  # latitude, longitude and colour
 
 _EDGE_COLOUR, _BOX_COLOUR = "#8a939d", "#0072b2"
+_DOT_EDGE = "#20262e"
 _LEAST_DRAG = 5  # pixels
 
 
@@ -25,6 +27,7 @@ class Marks(NamedTuple):
     sources: Places = ()
     ringed: Places = ()
     box: tuple[Range, Range] | None = None
+    dots: Dots = ()
 
 
 class Trim(NamedTuple):
@@ -32,6 +35,14 @@ class Trim(NamedTuple):
 
     bar: bool = True
     latitudes: bool = True
+
+
+def _dots(view: MapView, dots: Dots) -> Any:
+    lat, lon, colours = ([dot[part] for dot in dots] for part in range(3))
+    points = hv.Points((*view.project(lat, lon), colours), view.dims, "colour", group="Station")
+    shared = {"color": "colour", "show_legend": False}
+    points = points.opts(backend="bokeh", size=9, line_color=_DOT_EDGE, **shared)
+    return points.opts(backend="matplotlib", s=40, edgecolors=_DOT_EDGE, linewidth=0.7, **shared)
 
 
 def marks_layer(view: MapView, marks: Marks, edge: tuple[np.ndarray, np.ndarray]) -> Any:
@@ -46,6 +57,7 @@ def marks_layer(view: MapView, marks: Marks, edge: tuple[np.ndarray, np.ndarray]
         [
             view.outline(*edge, colour=_EDGE_COLOUR),
             view.outline(lat, lon, colour=_BOX_COLOUR),
+            _dots(view, marks.dots),
             view.rings(*np.reshape(marks.ringed, (-1, 2)).T),
             view.markers(*np.reshape(marks.sources, (-1, 2)).T),
         ]
@@ -78,14 +90,10 @@ class LiveMap(Canvas):
             self._frame = frame
         else:
             old_scene, old_time = self._field.data
-            changed = []
             if (old_scene.state(), old_time) != (scene.state(), time):
-                self._field.update(data=(scene, time))
-                changed.append(self._field)
+                self._field.send((scene, time))
             if marks != self._marks.data:
-                self._marks.update(data=marks)
-                changed.append(self._marks)
-            hv.streams.Stream.trigger(changed)
+                self._marks.send(marks)
         self.retitle(scene.heading)
 
     def _build(

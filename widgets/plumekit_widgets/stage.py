@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import ipywidgets as ipw
 import numpy as np
+import xarray as xr
 
 import plumekit as pk
 from plumekit import plot
@@ -13,7 +14,7 @@ from plumekit_widgets import fitting, words
 from plumekit_widgets.canvas import Canvas
 from plumekit_widgets.controls import classed, quietly, row, when_changed
 from plumekit_widgets.labels import label_of
-from plumekit_widgets.live_map import LiveMap, Marks, Range, Trim, marks_layer
+from plumekit_widgets.live_map import Dots, LiveMap, Marks, Range, Trim, marks_layer
 from plumekit_widgets.preview import holds
 from plumekit_widgets.scenes import PlumeScene, Scene, Time, WeatherScene, result_scene
 from plumekit_widgets.session import Outcome, Session
@@ -43,6 +44,8 @@ class Stage(ipw.VBox):
         self.panel: Panel | None = None
         self.weather: dict[str, Any] = {}  # keywords of plot.met_layer
         self.field: dict[str, Any] = {}  # keywords of plot.plume_layer
+        self.dots: Dots = ()  # stations, which every tab shows
+        self.note = ipw.HTML()  # a line under the map, on every tab
         self.drawing_box = False
         self.scenes: list[Scene] = []
         self.maps = [LiveMap(self.click, self.drag) for _ in range(2)]
@@ -62,7 +65,7 @@ class Stage(ipw.VBox):
         self._listeners: list[Callable[[], object]] = []
         self._row = classed(ipw.HBox(), "maps")
         player = classed(row(self.play, self.slider, self._moment, self.window), "player")
-        under = classed(ipw.VBox([player, self.hint, self.notices]), "under")
+        under = classed(ipw.VBox([player, self.note, self.hint, self.notices]), "under")
         super().__init__([self._row, under, *self.details])
         classed(self, "stage")
         ipw.jslink((self.play, "value"), (self.slider, "value"))
@@ -202,7 +205,7 @@ class Stage(ipw.VBox):
         )
 
     def _fit(self, results: tuple[Outcome, ...], size: tuple[int, int]) -> None:
-        needed = plot.MapView.around(*(each.data for each in results))
+        needed = plot.MapView.around(*(each.data for each in results), *self._stations())
         view = self._view
         if view and (view.crs, view.size) == (needed.crs, size):
             (inner_low, inner_high), (low, high) = np.reshape(
@@ -213,6 +216,13 @@ class Stage(ipw.VBox):
             if inside and ((inner_high - inner_low) / (high - low)).max() > _SMALLEST_SHARE:
                 return
         self._view = needed.resized(*size, margin=_MARGIN if size == MAP_SIZE else 0)
+
+    def _stations(self) -> list[xr.Dataset]:
+        """The dots on the meteorology's grid, in the form of a path, for the window to hold."""
+        places = [dot[:2] for dot in self.dots if self.session.coverage.contains(*dot[:2])]
+        lat, lon = (("trajectory", part) for part in np.reshape(places, (-1, 2)).T)
+        path = xr.Dataset({"lat": lat, "lon": lon}, {"trajectory": range(len(places))})
+        return [path] if places else []
 
     def _domain(self) -> plot.MapView:
         if self._whole is None:
@@ -229,6 +239,7 @@ class Stage(ipw.VBox):
             tuple((release.lat, release.lon) for release in scenario.releases),
             tuple(self.panel.ringed()) if self.panel else (),
             (grid.lat, grid.lon) if grid and grid.lat and grid.lon else None,
+            () if pinned else self.dots,
         )
 
     def _draw_maps(self, view: plot.MapView) -> None:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import ipywidgets as ipw
 
 import plumekit as pk
+from plumekit_widgets.comparison_panel import ComparisonPanel
 from plumekit_widgets.controls import Control, classed, offer, visible, when_changed
 from plumekit_widgets.met_panel import MetPanel
 from plumekit_widgets.panel import Framed, Panel
@@ -27,11 +28,13 @@ class Workbench(Framed):
     ----------
     met
         Meteorology, its paths, or a `Scenario`. The default is the synthetic sample.
+    observations
+        Samples or station series. They add a tab, `comparison`, that scores each run against them.
     live
         Whether a run starts when the workbench appears and at every change of a setting.
     """
 
-    def __init__(self, met: Any = None, *, live: bool = True) -> None:
+    def __init__(self, met: Any = None, *, observations: Any = None, live: bool = True) -> None:
         super().__init__()
         self.session = met if isinstance(met, Session) else Session(met, live=live)
         self.stage = Stage(self.session)
@@ -40,6 +43,9 @@ class Workbench(Framed):
         self._pages = ipw.VBox()
         for kind in (MetPanel, ReleasePanel, RunPanel, ResultPanel, ScenarioPanel):
             self.add(kind)
+        self.comparison: ComparisonPanel | None = None
+        if observations is not None:
+            self.comparison = self.add(ComparisonPanel, observations=observations)
         when_changed(self.tabs, self.show)
         self.frame(self.tabs, self._pages)
         self.show(ReleasePanel.title)
