@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/plumekit demo
 
 lab: .venv/installed
-	$(BIN)/plumekit lab
+	$(BIN)/plumekit lab notebooks
 
 test: .venv/installed-for-development
 	$(BIN)/pytest -n 2
